@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/publisher"
 )

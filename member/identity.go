@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/keygrove/keygrove/internal/secretfile"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/rekey"
 )
 

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/publisher"
 )

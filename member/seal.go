@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/retry"
+	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/rekey"
 )
 

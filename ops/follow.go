@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/retry"
+	"github.com/keygrove/keygrove/internal/base/retry"
 )
 
 // silence is how long a consumer may say nothing before it is doubted. One that has

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/ops"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/jsapi"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 )
 
 // ErrUnfit marks a server or stream that cannot be trusted with a log.

@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/ops"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/jsapi"
-	"github.com/keygrove/keygrove/internal/retry"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
+	"github.com/keygrove/keygrove/internal/base/retry"
 )
 
 // Errors of a [Stream].

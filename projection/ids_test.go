@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 )
 
 // naiveWindow is idWindow's twin. It never forgets, and compares sequences.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 	"github.com/keygrove/keygrove/tree"
 )
 

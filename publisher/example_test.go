@@ -7,7 +7,7 @@ import (
 	"log"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/publisher"
 )

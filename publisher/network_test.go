@@ -7,9 +7,9 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/faults/proxy"
-	"github.com/keygrove/keygrove/internal/natstest"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/proxy"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/publisher"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/ask"
-	"github.com/keygrove/keygrove/internal/retry"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 const (

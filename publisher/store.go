@@ -11,8 +11,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/ask"
-	"github.com/keygrove/keygrove/internal/retry"
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
 )
 
 // ackTimeout is how long a lost event or acknowledgement holds things up.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/tree"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 )
 
 // A Head is a coordinator's statement of a group's latest epoch. It is what tells a

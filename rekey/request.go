@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 )
 
 // A Request asks a coordinator for a welcome. The same request serves a first start,

@@ -5,7 +5,7 @@ import (
 	"crypto/subtle"
 	"encoding/binary"
 
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 	"github.com/keygrove/keygrove/tree"
 )
 

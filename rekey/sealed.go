@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 )
 
 // An EpochKey is the group key of one epoch.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/tree"
 )

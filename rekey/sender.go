@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
 	"github.com/keygrove/keygrove/tree"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
 

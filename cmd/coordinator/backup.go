@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/backup"
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/recovery/backup"
 )
 
 func backupCommand() *cobra.Command {

@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/access"
-	"github.com/keygrove/keygrove/internal/backup"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator"
-	"github.com/keygrove/keygrove/internal/datadir"
+	"github.com/keygrove/keygrove/internal/recovery/backup"
 	"github.com/keygrove/keygrove/ops/embedded"
 )
 

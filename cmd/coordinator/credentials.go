@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/access"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/datadir"
 )
 
 func credentialsCommand() *cobra.Command {

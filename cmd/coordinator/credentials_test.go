@@ -12,8 +12,8 @@ import (
 
 	"github.com/keygrove/keygrove/internal/access"
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/natstest"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/ops/connect"
 )

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/admin"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/keyring"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
 

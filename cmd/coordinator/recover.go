@@ -11,11 +11,11 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/backup"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/highwater"
-	"github.com/keygrove/keygrove/internal/keyring"
+	"github.com/keygrove/keygrove/internal/disk/highwater"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/recovery"
+	"github.com/keygrove/keygrove/internal/recovery/backup"
 )
 
 type recoverFlags struct {

@@ -16,7 +16,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator"
-	"github.com/keygrove/keygrove/internal/service"
+	"github.com/keygrove/keygrove/internal/coordinator/service"
 	"github.com/keygrove/keygrove/ops/connect"
 	"github.com/keygrove/keygrove/ops/embedded"
 )

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
 func TestEachOperationSaysWhatItDid(t *testing.T) {

@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/importer"
-	"github.com/keygrove/keygrove/internal/signed"
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/internal/tracefile/importer"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/trust"
 )
 

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/importer"
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/tracefile/importer"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 )
 
 // An importReport counts over all runs of one import.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
 // A user runs commands in an empty directory, with the service named in the environment.

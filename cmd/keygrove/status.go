@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/admin"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 func statusCommand() *cobra.Command {

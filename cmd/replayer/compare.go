@@ -12,7 +12,7 @@ import (
 
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/compare"
-	"github.com/keygrove/keygrove/internal/report"
+	"github.com/keygrove/keygrove/internal/compare/report"
 	"github.com/keygrove/keygrove/tree"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
 func TestCompareGivesOneAnswerFromEverySource(t *testing.T) {

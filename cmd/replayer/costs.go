@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/query"
 )
 
 type costsFlags struct {

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keygrove/keygrove/internal/audit/audittest"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/audittest"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/ops"
 )
 

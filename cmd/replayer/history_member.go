@@ -8,8 +8,8 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/query"
 )
 
 func writeHistory(w io.Writer, format cli.Format, p provenance, h *query.History) error {

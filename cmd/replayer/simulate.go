@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/simulate"
+	"github.com/keygrove/keygrove/internal/compare/simulate"
 	"github.com/keygrove/keygrove/tree"
 )
 

@@ -15,8 +15,8 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/compare"
-	"github.com/keygrove/keygrove/internal/report"
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/compare/report"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 )
 
 func (f *simulateFlags) checkFiles() error {

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/simulate"
+	"github.com/keygrove/keygrove/internal/compare/simulate"
 )
 
 // runPaper runs the four settings of the paper's tables.

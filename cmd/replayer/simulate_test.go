@@ -35,7 +35,7 @@ func TestSimulatedTrafficComparesAsItsPageSays(t *testing.T) {
 	}
 }
 
-// That the figures agree with the paper's is tested in internal/simulate.
+// That the figures agree with the paper's is tested in internal/compare/simulate.
 func TestPaperTablesShowBothFigures(t *testing.T) {
 	out := runWithInput(t, "", "simulate", "--paper", "--algorithms", "alg1", "--runs", "2")
 	cells := regexp.MustCompile(`\d\.\d\d ±\d\.\d\d \((\d+\.\d\d\)\*?)`).FindAllStringSubmatch(out.stdout, -1)

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/audit/audittest"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
+	"github.com/keygrove/keygrove/internal/testkit/audittest"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 )
 
 var aliceKey = events.KeyID{1}

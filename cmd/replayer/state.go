@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/audit/draw"
+	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/draw"
-	"github.com/keygrove/keygrove/internal/query"
 )
 
 var drawings = map[cli.Format]func(*draw.Picture, io.Writer) error{

@@ -10,10 +10,10 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
-	"github.com/keygrove/keygrove/internal/query"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
 // A sighting is what a running coordinator held of a group.

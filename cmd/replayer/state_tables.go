@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/query"
 )
 
 // writeAnswer is [cli.Format.Write], with some lines above the table on a terminal.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/keyring"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/trust"
 )

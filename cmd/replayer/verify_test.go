@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/audit/audittest"
-	"github.com/keygrove/keygrove/internal/keyring"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/testkit/audittest"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 )
 
 // An editedArchive is the lines of an archive, with the records apart.

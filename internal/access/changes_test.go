@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/keygrove/keygrove/internal/access"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/ops/connect"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/access"
-	"github.com/keygrove/keygrove/internal/datadir"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/ops/connect"
 	"github.com/keygrove/keygrove/ops/embedded"
 )

@@ -12,7 +12,7 @@ import (
 
 	"github.com/nats-io/nkeys"
 
-	"github.com/keygrove/keygrove/internal/secretfile"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // A users file is nats-server configuration. The list that it was made from

@@ -7,7 +7,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/internal/access"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 )
 
 // A server checks no permission on a reply subject. Neither that nor a message

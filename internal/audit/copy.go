@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/archive"
+	"github.com/keygrove/keygrove/internal/audit/archive"
 )
 
 // A Copy is a Source that archives each record as it is read. Replaying it puts the

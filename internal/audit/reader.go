@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/archive"
+	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 

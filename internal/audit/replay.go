@@ -8,7 +8,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/feed"
+	"github.com/keygrove/keygrove/internal/base/feed"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/projection"
 )

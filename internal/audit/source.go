@@ -11,8 +11,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/archive"
-	"github.com/keygrove/keygrove/internal/feed"
+	"github.com/keygrove/keygrove/internal/audit/archive"
+	"github.com/keygrove/keygrove/internal/base/feed"
 	"github.com/keygrove/keygrove/ops"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/keygrove/keygrove/internal/archive"
+	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/archive"
+	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/rekey"

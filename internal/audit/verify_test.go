@@ -11,11 +11,11 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/keygrove/keygrove/internal/archive"
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/audit/audittest"
+	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
+	"github.com/keygrove/keygrove/internal/testkit/audittest"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 	"github.com/keygrove/keygrove/trust"
 )
 

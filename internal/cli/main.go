@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 // version is set by -ldflags "-X github.com/keygrove/keygrove/internal/cli.version=V".

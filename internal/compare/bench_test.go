@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/simulate"
+	"github.com/keygrove/keygrove/internal/compare/simulate"
 )
 
 // churn streams the paper's traffic as a CSV file, with a second for each event.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/tree"
 )

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/tree"
 )
 

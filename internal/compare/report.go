@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/tree"
 )

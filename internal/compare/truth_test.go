@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
-	"github.com/keygrove/keygrove/internal/trace"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/tree"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/keygrove/keygrove/internal/feed"
+	"github.com/keygrove/keygrove/internal/base/feed"
+	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/retry"
 	"github.com/keygrove/keygrove/ops"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/coordinator"
-	"github.com/keygrove/keygrove/internal/natstest"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
 func rotateEvery(d time.Duration) servicetest.Option {

@@ -6,8 +6,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/retry"
 )
 
 // overlapFrom is how many events must be waiting for the next batch to be folded while

@@ -6,7 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/keygrove/keygrove/internal/retry"
+	"github.com/keygrove/keygrove/internal/base/retry"
 )
 
 // markPause keeps the mark's own syncs from competing with those of commits.

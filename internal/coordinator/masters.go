@@ -10,10 +10,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/keygrove/keygrove/internal/admin"
-	"github.com/keygrove/keygrove/internal/ask"
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/retry"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/rekey"
 )
 

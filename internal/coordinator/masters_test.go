@@ -4,11 +4,11 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/keygrove/keygrove/internal/admin"
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/keyring"
-	"github.com/keygrove/keygrove/internal/natstest"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/rekey"
 )

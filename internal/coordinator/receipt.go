@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/ask"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/keygrove/keygrove/internal/feed"
+	"github.com/keygrove/keygrove/internal/base/feed"
+	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/retry"
 )
 
 // standbyPoll is how often a standby looks for new commits when nobody asks it to.

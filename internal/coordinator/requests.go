@@ -14,9 +14,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/admin"
-	"github.com/keygrove/keygrove/internal/ask"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/disk/snapshot"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/retry"
-	"github.com/keygrove/keygrove/internal/snapshot"
 )
 
 // snapshotGap keeps the pause that a snapshot takes from weighing on a long burst.

@@ -15,10 +15,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
-	"github.com/keygrove/keygrove/internal/highwater"
-	"github.com/keygrove/keygrove/internal/lease"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
+	"github.com/keygrove/keygrove/internal/coordinator/lease"
+	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/secretfile"
 	"github.com/keygrove/keygrove/ops"
 )
 

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/admin"
-	"github.com/keygrove/keygrove/internal/ask"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/projection"
 )
 

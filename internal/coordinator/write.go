@@ -7,8 +7,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/retry"
 )
 
 const writeTimeout = 2 * time.Second

@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/internal/coordinator"
-	"github.com/keygrove/keygrove/internal/service"
+	"github.com/keygrove/keygrove/internal/coordinator/service"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/ops/embedded"
 	"github.com/keygrove/keygrove/publisher"

@@ -8,7 +8,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/compare"
-	"github.com/keygrove/keygrove/internal/keyring"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/tree"
 )

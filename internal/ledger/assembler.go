@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 // A Batch is a commit with the records that it wrote, their hashes checked.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 )

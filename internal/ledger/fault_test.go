@@ -8,8 +8,8 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/ledger/ledgertest"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 	"github.com/keygrove/keygrove/rekey"
 )
 

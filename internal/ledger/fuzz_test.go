@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 func FuzzParseCommit(f *testing.F) {

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/tree"

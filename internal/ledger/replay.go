@@ -8,7 +8,7 @@ import (
 	"io"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 )

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/keygrove/keygrove/internal/signed"
-	"github.com/keygrove/keygrove/internal/wire"
+	"github.com/keygrove/keygrove/internal/base/wire"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 // snapshotVersion changes with the layout of anything in a snapshot. A snapshot is

@@ -4,7 +4,7 @@ import (
 	"iter"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/signed"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 // Records are a stream's records in order. An error is the last thing yielded.

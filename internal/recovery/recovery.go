@@ -15,13 +15,13 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/keygrove/keygrove/internal/admin"
-	"github.com/keygrove/keygrove/internal/backup"
-	"github.com/keygrove/keygrove/internal/highwater"
-	"github.com/keygrove/keygrove/internal/keyring"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/disk/highwater"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/disk/snapshot"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/signed"
-	"github.com/keygrove/keygrove/internal/snapshot"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/internal/recovery/backup"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/rekey"
 )

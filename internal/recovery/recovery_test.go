@@ -15,14 +15,14 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/archive"
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/coordinator"
-	"github.com/keygrove/keygrove/internal/highwater"
-	"github.com/keygrove/keygrove/internal/keyring"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/disk/highwater"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/recovery"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 )
 

@@ -11,12 +11,12 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/backup"
 	"github.com/keygrove/keygrove/internal/coordinator"
-	"github.com/keygrove/keygrove/internal/keyring"
-	"github.com/keygrove/keygrove/internal/natstest"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/recovery"
-	"github.com/keygrove/keygrove/internal/servicetest"
+	"github.com/keygrove/keygrove/internal/recovery/backup"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nkeys"
 
-	"github.com/keygrove/keygrove/internal/datadir"
-	"github.com/keygrove/keygrove/internal/secretfile"
+	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // findLocal returns the server to dial. If that is the data directory's own,

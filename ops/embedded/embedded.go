@@ -20,8 +20,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/access"
-	"github.com/keygrove/keygrove/internal/datadir"
-	"github.com/keygrove/keygrove/internal/secretfile"
+	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // DefaultListen is the address that a server listens on unless told otherwise.

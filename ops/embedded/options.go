@@ -13,7 +13,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"github.com/keygrove/keygrove/internal/datadir"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 )
 
 // authTimeout leaves room for thousands of members that reconnect at once.

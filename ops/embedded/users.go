@@ -11,7 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/access"
-	"github.com/keygrove/keygrove/internal/secretfile"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 const watchEvery = 100 * time.Millisecond

@@ -1,8 +1,0 @@
-// Package compat holds what users stored with each version of the formats, and the test
-// that every later release opens it whole. A fixture is never changed or removed. Its
-// keys protect nothing.
-//
-// After a change of format, add one with:
-//
-//	go test ./internal/compat -make v2
-package compat

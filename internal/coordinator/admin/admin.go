@@ -1,0 +1,66 @@
+// Package admin is what an operator asks of running coordinators.
+package admin
+
+import (
+	"context"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/rekey"
+)
+
+// The verbs of [events.Namespace.AdminSubject].
+const (
+	VerbStatus  = "status"
+	VerbInstall = "install"
+)
+
+// A Status is a namespace as one current coordinator sees it.
+type Status struct {
+	Namespace   string `json:"namespace"`
+	Coordinator string `json:"coordinator"`
+	Leading     bool   `json:"leading"`
+	Head        string `json:"head"`
+	// Events are committed. Those Waiting are only stored.
+	Events  uint64   `json:"events"`
+	Waiting uint64   `json:"waiting"`
+	Groups  int      `json:"groups"`
+	Members int      `json:"members"`
+	Masters []Master `json:"masters"`
+	// Damage is what the check of the log before the snapshot found.
+	Damage string `json:"damage,omitzero"`
+}
+
+// A Master is a master secret that the log has installed.
+type Master struct {
+	ID        rekey.MasterID `json:"id"`
+	Installed time.Time      `json:"installed"`
+	Current   bool           `json:"current"`
+	// Members counts those whose secrets still come from it.
+	Members   int  `json:"members"`
+	InKeyring bool `json:"in_keyring"`
+}
+
+// A Client asks the coordinators of one deployment.
+type Client struct {
+	Conn     *nats.Conn
+	Verifier signed.Verifier
+}
+
+// Status asks any current coordinator.
+func (c Client) Status(ctx context.Context) (Status, error) {
+	return c.ask(ctx, VerbStatus, ask.Question{})
+}
+
+// Install has the leader make a master in its keyring the current one.
+func (c Client) Install(ctx context.Context, id rekey.MasterID) (Status, error) {
+	return c.ask(ctx, VerbInstall, ask.Question{Master: id.String()})
+}
+
+func (c Client) ask(ctx context.Context, verb string, q ask.Question) (Status, error) {
+	client := ask.Client{Conn: c.Conn, Verifier: &c.Verifier}
+	return ask.Until[Status](ctx, client, signed.Status, c.Verifier.Namespace.AdminSubject(verb), q)
+}

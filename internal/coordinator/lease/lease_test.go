@@ -1,0 +1,91 @@
+package lease
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+)
+
+func open(t *testing.T, s *natstest.Server, name string) *Lease {
+	t.Helper()
+	l, err := Open(t.Context(), s.JetStream(), events.DefaultNamespace, 1, name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return l
+}
+
+// await steps a lease until it is in the wanted state, with its clock of the holder's
+// silence held still.
+func await(t *testing.T, l *Lease, held bool) {
+	t.Helper()
+	natstest.Eventually(t, l.name+"'s lease", func() bool {
+		l.seen = time.Now()
+		l.step(t.Context())
+		return l.Held() == held && l.HasQuorum()
+	})
+}
+
+// lateStep is a step that comes after more than the expiry.
+func lateStep(t *testing.T, l *Lease) {
+	l.seen = l.seen.Add(-2 * expiry)
+	l.step(t.Context())
+}
+
+func TestAStandbyTakesOverOnlyFromASilentHolder(t *testing.T) {
+	s := natstest.Start(t)
+	a, b := open(t, s, "a"), open(t, s, "b")
+	await(t, a, true)
+	await(t, b, false)
+	for range 3 {
+		a.step(t.Context())
+		if lateStep(t, b); b.Held() {
+			t.Fatal("the lease was taken from a holder that renews it")
+		}
+	}
+
+	natstest.Eventually(t, "the takeover", func() bool { lateStep(t, b); return b.Held() })
+	if len(b.Changed()) != 1 {
+		t.Error("the takeover was not signalled")
+	}
+	// The old holder was only paused.
+	<-a.Changed()
+	await(t, a, false)
+	if b.step(t.Context()); !b.Held() || len(a.Changed()) != 1 {
+		t.Errorf("held by the new holder: %v; signals to the old one: %d", b.Held(), len(a.Changed()))
+	}
+}
+
+func TestARestartAndAGracefulStopWaitForNoExpiry(t *testing.T) {
+	s := natstest.Start(t)
+	await(t, open(t, s, "a"), true)
+	again, standby := open(t, s, "a"), open(t, s, "b")
+	await(t, again, true)
+	await(t, standby, false)
+
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	again.Run(stopped)
+	await(t, standby, true)
+}
+
+func TestQuorumEndsWithTheServerAndComesBackWithIt(t *testing.T) {
+	s := natstest.Start(t)
+	l := open(t, s, "a")
+	if l.HasQuorum() {
+		t.Error("a quorum is claimed before any write")
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	done := make(chan struct{})
+	go func() { l.Run(ctx); close(done) }()
+	defer func() { stop(); <-done }()
+
+	natstest.Eventually(t, "the lease", l.Held)
+	s.Stop()
+	natstest.Eventually(t, "the quorum to lapse", func() bool { return !l.HasQuorum() })
+	s.Restart()
+	natstest.Eventually(t, "the quorum to return", func() bool { return l.HasQuorum() && l.Held() })
+}

@@ -1,0 +1,100 @@
+// Package service runs a coordinator in the background, with an embedded server
+// unless it is given another.
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/coordinator"
+	"github.com/keygrove/keygrove/ops/embedded"
+)
+
+// A Service is a running coordinator.
+type Service struct {
+	*coordinator.Coordinator
+	// Embedded is nil on another's server.
+	Embedded *embedded.Server
+
+	stop context.CancelFunc
+	done chan struct{}
+	err  error
+}
+
+// StartEmbedded starts a server in the coordinator's directory, and the coordinator on it.
+func StartEmbedded(ctx context.Context, config coordinator.Config, host embedded.Config) (*Service, error) {
+	host.Dir = config.Dir
+	server, err := embedded.Start(host)
+	if err != nil {
+		return nil, err
+	}
+	config.Dial = func(options ...nats.Option) (jetstream.JetStream, error) {
+		nc, err := server.Connect(options...)
+		if err != nil {
+			return nil, err
+		}
+		return jetstream.New(nc)
+	}
+	s, err := Start(ctx, config)
+	if err != nil {
+		server.Close()
+		return nil, err
+	}
+	s.Embedded = server
+	return s, nil
+}
+
+// Start returns once the start-up checks have passed, while the log is still being
+// read. The coordinator runs until ctx is done or Stop is called. Call Stop either way.
+func Start(ctx context.Context, config coordinator.Config) (*Service, error) {
+	c, err := coordinator.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{Coordinator: c, done: make(chan struct{})}
+	ctx, s.stop = context.WithCancel(ctx)
+	go func() {
+		defer close(s.done)
+		s.err = c.Run(ctx)
+	}()
+	return s, nil
+}
+
+// Done is closed when the coordinator has ended. Stop says why.
+func (s *Service) Done() <-chan struct{} { return s.done }
+
+// AwaitReady waits until the coordinator leads and has caught up.
+func (s *Service) AwaitReady(ctx context.Context) error {
+	for {
+		unready := s.Ready()
+		if unready == nil {
+			return nil
+		}
+		select {
+		case <-s.done:
+			return errors.Join(errors.New("the coordinator stopped"), s.err)
+		default:
+		}
+		if err := retry.Pause(ctx, 2*time.Millisecond); err != nil {
+			return fmt.Errorf("%w: %w", unready, err)
+		}
+	}
+}
+
+// Stop lets the commit in flight finish, and releases everything. It returns the
+// error that ended the coordinator, if one did.
+func (s *Service) Stop() error {
+	s.stop()
+	<-s.done
+	s.Close()
+	if s.Embedded != nil {
+		s.Embedded.Close()
+	}
+	return s.err
+}

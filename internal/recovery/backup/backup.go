@@ -1,0 +1,100 @@
+// Package backup copies a namespace's log, with its keyring and users, to a directory
+// and back. That directory has one for each stream, named as the stream is.
+package backup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/audit/archive"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/ops"
+)
+
+// A Site is one namespace: its server, and a coordinator's data directory.
+type Site struct {
+	JetStream jetstream.JetStream
+	Namespace events.Namespace
+	Dir       string
+}
+
+// Log returns the site's streams, which need not exist.
+func (s Site) Log() *ops.Log { return ops.NewLog(s.JetStream, s.Namespace) }
+
+// Staged returns where a stream's records wait while recovery rebuilds it.
+func (s Site) Staged(stream string) Stream { return streamIn(s.Dir, stream+".rebuild") }
+
+// Signer returns the keyring's signing key, unless the log names another.
+func (s Site) Signer(ctx context.Context) (*signed.Signer, error) {
+	ring := keyring.In(s.Dir)
+	signer, err := ring.Signer(s.Namespace)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no keyring in %s; give a coordinator's data directory as --data", ring)
+	} else if err != nil {
+		return nil, err
+	}
+	first, err := s.Log().Rekey.Get(ctx, 1)
+	if err != nil && !errors.Is(err, ops.ErrNoRecord) && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return nil, err
+	}
+	if key, ok := ledger.ClaimedKey(s.Namespace, first); ok && key != signer.Key {
+		return nil, fmt.Errorf("the log in stream %s was not written with the keyring in %s", s.Namespace.RekeyStream(), ring)
+	}
+	return signer, nil
+}
+
+// Create makes the directory out, whole or not at all, while the site goes on serving.
+// It returns how far the copies reach.
+func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err error) {
+	out = filepath.Clean(out)
+	if _, err := os.Lstat(out); err == nil {
+		return ends, fmt.Errorf("%s exists, and a backup is never overwritten: choose another name", out)
+	}
+	if _, err := site.Signer(ctx); err != nil {
+		return ends, err
+	}
+	partial, err := os.MkdirTemp(filepath.Dir(out), filepath.Base(out)+".partial-")
+	if err != nil {
+		return ends, fmt.Errorf("make %s: %w", out, errors.Unwrap(err))
+	}
+	defer os.RemoveAll(partial)
+	if ends, err = site.copyTo(ctx, partial); err != nil {
+		return ends, err
+	}
+	if err := errors.Join(secretfile.SyncDir(partial), os.Rename(partial, out)); err != nil {
+		return ends, err
+	}
+	return ends, secretfile.SyncDir(filepath.Dir(out))
+}
+
+func (s Site) copyTo(ctx context.Context, dir string) (ends archive.Ends, err error) {
+	// Before and after the streams, since a master may come or go meanwhile.
+	if err := copyKeyring(s.Dir, dir); err != nil {
+		return ends, err
+	}
+	// In this order, so that every event that a copied commit covers is copied too.
+	rekey, membership := s.Namespace.RekeyStream(), s.Namespace.MembershipStream()
+	if ends.Rekey, err = streamIn(dir, rekey).save(ctx, s.JetStream, rekey); err != nil {
+		return ends, err
+	}
+	if ends.Membership, err = streamIn(dir, membership).save(ctx, s.JetStream, membership); err != nil {
+		return ends, err
+	}
+	if err := copyKeyring(s.Dir, dir); err != nil {
+		return ends, err
+	}
+	_, err = copyUsers(s.Dir, dir)
+	return ends, err
+}
+
+func streamIn(dir, name string) Stream { return Stream(filepath.Join(dir, name)) }

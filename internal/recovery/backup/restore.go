@@ -1,0 +1,105 @@
+package backup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/keygrove/keygrove/internal/disk/highwater"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
+)
+
+// Restored says what [Restore] brought back besides the log.
+type Restored struct {
+	// Users is set if the users file came from the backup, and so may lack revocations.
+	Users bool
+}
+
+// Restore puts a backup on a site that has no log, and holds it for recovery: all that
+// happened since the backup is a lost tail. Replicas 0 means as many as there were.
+func Restore(ctx context.Context, site Site, from string, replicas int) (r Restored, err error) {
+	// Should the second fail to arrive, the first is the one that holds the roster.
+	streams := []string{site.Namespace.MembershipStream(), site.Namespace.RekeyStream()}
+	for _, name := range streams {
+		if err := site.checkRoomFor(ctx, from, name); err != nil {
+			return r, err
+		}
+	}
+	hasKeyring, err := site.checkKeyring(from)
+	if err != nil {
+		return r, err
+	}
+
+	if err := highwater.In(site.Dir, site.Namespace).Hold(); err != nil {
+		return r, err
+	}
+	if hasKeyring {
+		if err := copyKeyring(from, site.Dir); err != nil {
+			return r, err
+		}
+	}
+	for i, name := range streams {
+		if err := streamIn(from, name).Load(ctx, site.JetStream, replicas); err != nil {
+			if errors.Is(err, errTakenMeanwhile) {
+				i-- // that one is someone else's
+			}
+			site.remove(ctx, streams[:i+1])
+			return r, fmt.Errorf("%w\nNo log was restored: mend the cause, and restore again", err)
+		}
+	}
+	r.Users, err = copyUsers(from, site.Dir)
+	return r, err
+}
+
+// errTakenMeanwhile is the server's refusal to restore over a stream.
+var errTakenMeanwhile = &jetstream.APIError{ErrorCode: 10130}
+
+func (s Site) checkRoomFor(ctx context.Context, from, name string) error {
+	m, err := streamIn(from, name).manifest()
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%s holds no backup of stream %s; check the path and --namespace", from, name)
+	case err != nil:
+		return err
+	case m.Config.Name != name:
+		return fmt.Errorf("%s is a backup of stream %q, not of %s", streamIn(from, name), m.Config.Name, name)
+	case s.Staged(name).Exists():
+		return fmt.Errorf("a recovery was interrupted; run `coordinator recover` again, or move %s away", s.Staged(name))
+	}
+	switch _, err := s.JetStream.Stream(ctx, name); {
+	case err == nil:
+		return fmt.Errorf("stream %s exists, and a restore overwrites nothing; restore to an empty --data or server, or delete the stream", name)
+	case !errors.Is(err, jetstream.ErrStreamNotFound):
+		return fmt.Errorf("stream %s: %w", name, err)
+	}
+	return nil
+}
+
+// checkKeyring reports whether the backup has a keyring. It or the site must, and if
+// both do, it must be the same one.
+func (s Site) checkKeyring(from string) (inBackup bool, err error) {
+	saved, savedErr := keyring.In(from).Signer(s.Namespace)
+	own, ownErr := keyring.In(s.Dir).Signer(s.Namespace)
+	for _, err := range []error{savedErr, ownErr} {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return false, err
+		}
+	}
+	switch {
+	case saved == nil && own == nil:
+		return false, fmt.Errorf("there is no keyring in %s, nor in %s; copy the log's keyring to either", keyring.In(from), keyring.In(s.Dir))
+	case saved != nil && own != nil && saved.Key != own.Key:
+		return false, fmt.Errorf("%s is another keyring than the backup's; restore to an empty --data", keyring.In(s.Dir))
+	}
+	return saved != nil, nil
+}
+
+// remove makes room for another attempt. If it fails, that attempt says what is in the way.
+func (s Site) remove(ctx context.Context, streams []string) {
+	for _, name := range streams {
+		_ = s.JetStream.DeleteStream(context.WithoutCancel(ctx), name)
+	}
+}

@@ -1,0 +1,192 @@
+package importer
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/projection"
+)
+
+// idReach is over how many sequences an id is relied on. The rest of the fold's window
+// is room for events that are stored and not yet committed.
+const idReach = projection.DuplicateWindow / 2
+
+const cutTheFile = "find the last row that arrived with 'replayer history', and import the rest as a file of its own"
+
+// A Result is what became of a plan's events, in this run and those before it.
+type Result struct {
+	Tally
+	// Earlier counts the events that a former run saw through, and this one did not send.
+	Earlier int
+	// Started is false if this run stopped before it published anything.
+	Started bool
+	Notes   []string
+}
+
+// A Sender publishes plans.
+type Sender struct {
+	Service
+	// Dir holds the journals.
+	Dir string
+	// Progress, if not nil, is told after each batch how many events have their receipts.
+	Progress func(events int)
+}
+
+// A run is one attempt at an import.
+type run struct {
+	*Sender
+	plan    *Plan
+	journal *journal
+	path    string // of the journal; empty once that has proved unwritable
+	earlier int
+	started bool
+	notes   []string
+}
+
+// Send publishes the events of a plan that has any, and waits for their receipts.
+// After an error, the result says how far it came, and Send can be called again.
+func (s *Sender) Send(ctx context.Context, p *Plan) (Result, error) {
+	r := &run{Sender: s, plan: p, journal: &journal{}, path: s.journalPath(p)}
+	err := r.send(ctx)
+	return Result{r.journal.Tally, r.earlier, r.started, r.notes}, err
+}
+
+func (s *Sender) journalPath(p *Plan) string {
+	deployment := sha256.Sum256([]byte(s.Namespace.String() + " " + s.JetStream.Conn().ConnectedUrlRedacted()))
+	if s.Verifier != nil {
+		deployment = s.Verifier.Deployment
+	}
+	return filepath.Join(s.Dir, fmt.Sprintf("%s-%x.json", p.ID, deployment[:6]))
+}
+
+func (r *run) send(ctx context.Context) error {
+	groups := r.plan.Groups()
+	heard, stop, err := r.listen(groups)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	if err := r.resume(ctx, groups[0]); err != nil || r.earlier == r.plan.Events {
+		return err
+	}
+	if err := r.save(); err != nil {
+		return err
+	}
+	r.started = true
+	for batch, err := range r.plan.batches(r.earlier) {
+		if err != nil {
+			return err
+		}
+		if err := r.sendBatch(ctx, heard, batch); err != nil {
+			return fmt.Errorf("lines %d to %d: %w", batch[0].line, batch[len(batch)-1].line, err)
+		}
+		if err := r.save(); err != nil {
+			return err
+		}
+		if r.Progress != nil {
+			r.Progress(r.journal.Total())
+		}
+	}
+	return nil
+}
+
+// resume takes up the journal of an earlier run, if the log bears it out.
+func (r *run) resume(ctx context.Context, group string) error {
+	through, err := r.committed(ctx, group)
+	if err != nil {
+		return err
+	}
+	r.journal.Through = through
+	j, err := loadJournal(r.path)
+	if j == nil {
+		return err
+	}
+	holds, err := r.logHolds(ctx, j, through)
+	switch done := j.Total(); {
+	case err != nil:
+		return err
+	case !holds && done > idReach:
+		return errors.New("the log no longer holds all that an earlier run sent, and that was too much to send again safely: " + cutTheFile)
+	case !holds:
+		r.notes = append(r.notes, "the log no longer holds all that an earlier run sent, so the file is sent from its first row")
+		return nil
+	case done < r.plan.Events && through-j.Through > idReach:
+		return fmt.Errorf("the log has grown by %d events since this import stopped after %d, so a repeat might go unnoticed: %s",
+			through-j.Through, done, cutTheFile)
+	}
+	r.journal, r.earlier = j, j.Total()
+	return nil
+}
+
+// logHolds is false after the log was restored from an older backup.
+func (r *run) logHolds(ctx context.Context, j *journal, through uint64) (bool, error) {
+	if j.Through > through || j.Total() == 0 {
+		return j.Through <= through, nil
+	}
+	stored, err := r.receipt(ctx, j.Group, j.Last.Seq)
+	if problem, ok := errors.AsType[*ask.Problem](err); ok && problem.Code == ask.NotFound {
+		return false, nil
+	}
+	return stored.Outcome == j.Last.Outcome && stored.Epoch == j.Last.Epoch, err
+}
+
+func (r *run) sendBatch(ctx context.Context, heard <-chan *nats.Msg, batch []message) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	first, err := r.store(ctx, batch)
+	if err != nil {
+		return err
+	}
+	receipts, err := r.receipts(ctx, heard, batch, first)
+	if err != nil {
+		return err
+	}
+	last := receipts[len(batch)-1]
+	if err := r.recoverOutcomes(ctx, batch, receipts); err != nil {
+		return err
+	}
+	for i, m := range batch {
+		r.journal.count(m.line, receipts[i])
+	}
+	r.journal.Through, r.journal.Group, r.journal.Last = last.Seq, batch[len(batch)-1].group, last
+	return nil
+}
+
+// recoverOutcomes replaces the receipts of a batch that was stored twice with those
+// of the first time, which nobody saw. A rejected row must not pass as a duplicate.
+func (r *run) recoverOutcomes(ctx context.Context, batch []message, receipts []events.Receipt) (err error) {
+	seen, start := r.journal.Through, receipts[0].Seq
+	for i, receipt := range receipts {
+		if receipt.Outcome == events.Duplicate && seen < receipt.First && receipt.First < start {
+			if receipts[i], err = r.receipt(ctx, batch[i].group, receipt.First); err != nil {
+				return err
+			}
+			seen = receipt.First // a later row with this id is a duplicate indeed
+		}
+	}
+	return nil
+}
+
+// save writes the journal. A short file can do without, for its ids protect it.
+func (r *run) save() error {
+	if r.path == "" {
+		return nil
+	}
+	err := r.journal.save(r.path)
+	if err == nil {
+		return nil
+	}
+	if r.plan.Events > idReach {
+		return fmt.Errorf("a file this long cannot be resumed without a journal: %w", err)
+	}
+	r.path, r.notes = "", append(r.notes, "no journal is kept, so another run would send every row again, as a duplicate: "+err.Error())
+	return nil
+}

@@ -1,0 +1,157 @@
+package importer
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/ops"
+)
+
+// A Service is the deployment to import into. A publisher's credentials are enough.
+type Service struct {
+	JetStream jetstream.JetStream
+	Namespace events.Namespace
+	// Verifier is nil to take receipts unchecked.
+	Verifier *signed.Verifier
+	// Patience is how long any one step is tried before the import stops.
+	Patience time.Duration
+}
+
+const (
+	// storeTimeout is how long a lost batch or acknowledgement holds things up.
+	storeTimeout = 5 * time.Second
+	// receiptDelay is how long receipts are listened for before they are asked for.
+	receiptDelay = time.Second
+)
+
+// listen subscribes to the groups' receipts. A publisher may not use a wildcard. It
+// may listen just where it may publish, so a refusal comes before anything is sent.
+func (s *Service) listen(groups []string) (heard <-chan *nats.Msg, stop func(), err error) {
+	nc, messages := s.JetStream.Conn(), make(chan *nats.Msg, 4*maxBatchEvents)
+	var subs []*nats.Subscription
+	stop = func() {
+		for _, sub := range subs {
+			_ = sub.Unsubscribe() // fails only on a closed connection
+		}
+	}
+	for _, group := range groups {
+		sub, err := nc.ChanSubscribe(s.Namespace.Subject(events.TopicLiveReceipts, group), messages)
+		if err != nil {
+			stop()
+			return nil, nil, err
+		}
+		subs = append(subs, sub)
+	}
+	err = nc.FlushTimeout(s.Patience)
+	if denied := nc.LastError(); errors.Is(denied, nats.ErrPermissionViolation) {
+		err = fmt.Errorf("these credentials do not cover every group of the file: %w", denied)
+	}
+	if err != nil {
+		stop()
+		return nil, nil, err
+	}
+	return messages, stop, nil
+}
+
+// store appends a batch, and returns the sequence of its first event. A batch whose
+// fate is unknown is sent again, which its ids make harmless.
+func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
+	records := make([]events.Record, len(batch))
+	for i, m := range batch {
+		records[i] = events.Record{Subject: s.Namespace.Subject(events.TopicMembership, m.group), Data: m.data}
+	}
+	stream := ops.NewLog(s.JetStream, s.Namespace).Membership
+	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	defer cancel()
+	for backoff := (retry.Backoff{}); ; {
+		attempt, cancel := context.WithTimeout(ctx, storeTimeout)
+		last, err := stream.Append(attempt, records)
+		cancel()
+		switch {
+		case err == nil:
+			return last + 1 - uint64(len(batch)), nil
+		case isFull(err):
+			return 0, fmt.Errorf("the server's storage is full, or failing: %w", err)
+		case errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload):
+			return 0, err
+		}
+		if expired := backoff.Wait(ctx); expired != nil {
+			return 0, ask.GaveUp(s.JetStream.Conn(), err, expired)
+		}
+	}
+}
+
+func isFull(err error) bool {
+	const accountFull, serverFull, storageFull, storeFailed = 10002, 10023, 10047, 10077
+	api, ok := errors.AsType[*jetstream.APIError](err)
+	return ok && slices.Contains([]jetstream.ErrorCode{accountFull, serverFull, storageFull, storeFailed}, api.ErrorCode)
+}
+
+// receipts waits for those of a batch that was stored from a sequence on.
+func (s *Service) receipts(ctx context.Context, heard <-chan *nats.Msg, batch []message, first uint64) ([]events.Receipt, error) {
+	receipts := make([]events.Receipt, len(batch))
+	overdue, cancel := context.WithTimeout(ctx, receiptDelay)
+	defer cancel()
+	for i := 0; i < len(batch); {
+		if receipts[i].Seq != 0 {
+			i++
+			continue
+		}
+		select {
+		case m := <-heard:
+			stored := s.open(m.Data)
+			for _, r := range stored.Receipts {
+				if at := r.Seq - first; at < uint64(len(batch)) && batch[at].group == stored.Group {
+					receipts[at] = r
+				}
+			}
+		case <-overdue.Done():
+			// What was lost in a reconnect is not announced again.
+			var err error
+			if receipts[i], err = s.receipt(ctx, batch[i].group, first+uint64(i)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return receipts, nil
+}
+
+// open returns no receipts for a message that is not a coordinator's.
+func (s *Service) open(data []byte) (stored events.Receipts) {
+	if s.Verifier != nil {
+		if _, err := s.Verifier.OpenJSON(signed.Receipts, nil, data); err != nil {
+			return events.Receipts{}
+		}
+	}
+	if json.Unmarshal(data, &stored) != nil {
+		return events.Receipts{}
+	}
+	return stored
+}
+
+func (s *Service) receipt(ctx context.Context, group string, seq uint64) (events.Receipt, error) {
+	return put[events.Receipt](ctx, s, signed.Receipt, s.Namespace.Subject(events.TopicAskReceipt, group), ask.Question{Seq: seq})
+}
+
+// committed returns the last sequence of the log that has its receipt.
+func (s *Service) committed(ctx context.Context, group string) (uint64, error) {
+	status, err := put[events.Status](ctx, s, signed.Status, s.Namespace.Subject(events.TopicAskStatus, group), ask.Question{})
+	return status.Through, err
+}
+
+func put[T any](ctx context.Context, s *Service, kind signed.Kind, subject string, q ask.Question) (T, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	defer cancel()
+	return ask.Until[T](ctx, ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}, kind, subject, q)
+}

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/ops"
+	"github.com/keygrove/keygrove/trust"
+)
+
+func measureState(ctx context.Context, b *bench) ([]figure, error) {
+	s, err := b.openSite(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	t, members, churn := newTraffic(1), b.size(100_000), b.size(900_000)
+	if err := s.load(ctx, t.grow(members), t.churn(churn)); err != nil {
+		return nil, err
+	}
+	key, total := s.coordinator.Key(), members+churn
+	if err := s.stop(); err != nil {
+		return nil, err
+	}
+	var reading, asOperator, asAuditor samples
+	for range b.runs {
+		if err := b.time("read", &reading, func() error { return readBare(ctx, s.outside, total) }); err != nil {
+			return nil, err
+		}
+		replay := func(open opener) func() error {
+			return func() error { return replayState(ctx, open, s.outside, key, len(t.members[0])) }
+		}
+		if err := b.time("operator", &asOperator, replay(audit.ScanLive)); err != nil {
+			return nil, err
+		}
+		if err := b.time("auditor", &asAuditor, replay(audit.OpenLive)); err != nil {
+			return nil, err
+		}
+	}
+	return []figure{
+		{
+			what: "events, in a log of " + count(total), unit: perSecond,
+			keygrove: asOperator.rate(total), baseline: reading.rate(total), target: target{atLeast: 0.6},
+		},
+		{what: "the same with an auditor's rights", unit: perSecond, keygrove: asAuditor.rate(total), baseline: reading.rate(total)},
+	}, nil
+}
+
+type opener func(context.Context, *ops.Log) (*audit.Live, error)
+
+// readBare receives the membership stream in order, and does nothing with it.
+func readBare(ctx context.Context, js jetstream.JetStream, count int) error {
+	consumer, err := js.OrderedConsumer(ctx, namespace.MembershipStream(), jetstream.OrderedConsumerConfig{})
+	if err != nil {
+		return err
+	}
+	done := make(chan struct{})
+	reading, err := consumer.Consume(func(jetstream.Msg) {
+		if count--; count == 0 {
+			close(done)
+		}
+	}, jetstream.PullMaxMessages(8192))
+	if err != nil {
+		return err
+	}
+	defer reading.Stop()
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// replayState is `replayer state --group` without the printing.
+func replayState(ctx context.Context, open opener, js jetstream.JetStream, key trust.Key, members int) error {
+	source, err := open(ctx, ops.NewLog(js, namespace))
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	log, err := audit.Open(source, key)
+	if err != nil {
+		return err
+	}
+	state, err := query.State(ctx, log, group, query.Point{})
+	if err == nil && len(state.Members) != members {
+		return fmt.Errorf("the replay has %d members, not %d", len(state.Members), members)
+	}
+	return err
+}

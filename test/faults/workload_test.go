@@ -1,0 +1,279 @@
+package faults
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
+	"github.com/keygrove/keygrove/member"
+	"github.com/keygrove/keygrove/publisher"
+	"github.com/keygrove/keygrove/rekey"
+)
+
+// A workload keeps publishers and members busy. An outage may delay any of their
+// calls, but any other failure fails the test.
+type workload struct {
+	*witness
+	dialMember func() *nats.Conn
+	groups     []*busyGroup
+
+	// finishing ends the loops between two rounds, and ctx ends them at once.
+	finishing atomic.Bool
+	ctx       context.Context
+	loops     sync.WaitGroup
+	watchers  sync.WaitGroup
+
+	removals, messages atomic.Int64
+}
+
+// A busyGroup has residents who stay, visitors who come and go, and a crowd that
+// never asks for keys.
+type busyGroup struct {
+	name      string
+	publisher *publisher.Publisher
+	residents []*member.Member
+	visitors  *nats.Conn
+	crowd     int
+	visits    atomic.Int64
+}
+
+const residents = 3
+
+func startWorkload(w *witness, seed uint64, dialPublisher, dialMember func() *nats.Conn) *workload {
+	ctx, abort := context.WithCancel(w.t.Context())
+	l := &workload{witness: w, dialMember: dialMember, ctx: ctx}
+	w.t.Cleanup(func() {
+		abort()
+		l.loops.Wait()
+		l.watchers.Wait()
+	})
+	w.listen(dialMember())
+	for i, settings := range []events.Settings{
+		{Algorithm: "alg3"}, {Algorithm: "reshape"}, {Algorithm: "alg4", BackwardSecrecy: new(false)},
+	} {
+		g := l.found(dialPublisher(), settings)
+		random := rand.New(rand.NewPCG(seed, uint64(i)))
+		l.groups = append(l.groups, g)
+		l.repeat(func(n int) error { return l.visit(g, n) })
+		l.repeat(func(n int) error { return l.chat(g, n) })
+		l.repeat(func(int) error { return l.burst(g, random) })
+	}
+	return l
+}
+
+func (l *workload) found(nc *nats.Conn, settings events.Settings) *busyGroup {
+	p, err := publisher.New(nc, publisher.Config{Trust: l.verifier.Key})
+	must(l.t, err)
+	g := &busyGroup{name: string(settings.Algorithm), publisher: p, visitors: l.dialMember()}
+	_, err = l.publish(g, events.Event{Op: events.OpConfigure, Settings: settings})
+	must(l.t, err)
+	for i := range residents {
+		m, err := l.join(g, l.dialMember(), fmt.Sprint("resident-", i))
+		must(l.t, err)
+		l.t.Cleanup(m.Close)
+		g.residents = append(g.residents, m)
+	}
+	return g
+}
+
+func (l *workload) repeat(round func(n int) error) {
+	l.loops.Go(func() {
+		for n := 0; !l.finishing.Load() && retry.Pause(l.ctx, 50*time.Millisecond) == nil; n++ {
+			if err := round(n); err != nil && l.ctx.Err() == nil {
+				l.t.Error(err)
+				return
+			}
+		}
+	})
+}
+
+// insist calls again for as long as the error is one that an outage explains.
+func insist[T any](ctx context.Context, call func() (T, error)) (T, error) {
+	for backoff := (retry.Backoff{}); ; {
+		result, err := call()
+		_, pending := errors.AsType[*publisher.PendingError](err)
+		passing := pending || errors.Is(err, publisher.ErrNotStored) || errors.Is(err, member.ErrUnreachable)
+		if !passing || backoff.Wait(ctx) != nil {
+			return result, err
+		}
+	}
+}
+
+func (l *workload) publish(g *busyGroup, e events.Event) (epoch uint64, err error) {
+	e.ID = uuid.NewString()
+	result, err := insist(l.ctx, func() (publisher.Result, error) { return g.publisher.Publish(l.ctx, g.name, e) })
+	if err != nil {
+		return 0, fmt.Errorf("%s of %q in %s: %w", e.Op, e.Member, g.name, err)
+	}
+	l.acknowledge(acknowledgement{e.ID, result.Seq, result.Epoch})
+	return result.Epoch, nil
+}
+
+// join also checks that the first answer after the receipt is not from before it.
+func (l *workload) join(g *busyGroup, nc *nats.Conn, name string) (*member.Member, error) {
+	identity, err := member.GenerateIdentity(member.X25519)
+	if err != nil {
+		return nil, err
+	}
+	epoch, err := l.publish(g, events.Event{Op: events.OpJoin, Member: name, KeyID: identity.KeyID()})
+	if err != nil {
+		return nil, err
+	}
+	config := member.Config{Group: g.name, Name: name, Identity: identity, Trust: l.verifier.Key}
+	m, err := insist(l.ctx, func() (*member.Member, error) { return member.Follow(l.ctx, nc, config) })
+	if err != nil {
+		return nil, fmt.Errorf("%s follows %s: %w", name, g.name, err)
+	}
+	if m.Epoch() < epoch {
+		l.t.Errorf("%v joined in epoch %d, and was welcomed to epoch %d", m, epoch, m.Epoch())
+	}
+	l.watchers.Go(func() {
+		for update, err := range m.Watch(l.ctx) {
+			if update.Forked {
+				l.t.Errorf("%v reports a fork at epoch %d", m, update.Epoch)
+			}
+			if err == nil {
+				l.saw(g.name, rekey.Position{Epoch: update.Epoch, Context: update.Context})
+			}
+		}
+	})
+	return m, nil
+}
+
+// visit has a member join, read, leave, and fail to read.
+func (l *workload) visit(g *busyGroup, n int) error {
+	name, host := fmt.Sprint("visitor-", n%2), g.residents[n%residents]
+	visitor, err := l.join(g, g.visitors, name)
+	if err != nil {
+		return err
+	}
+	defer visitor.Close()
+	if err := l.tell(host, visitor, visitor.Epoch()); err != nil {
+		return err
+	}
+	out, err := l.publish(g, events.Event{Op: events.OpLeave, Member: name})
+	if err != nil {
+		return err
+	}
+	if err := l.tell(host, visitor, out); !errors.Is(err, member.ErrNotMember) || errors.Is(err, errSealing) {
+		return fmt.Errorf("%v left in epoch %d, and reading later data gave: %w", visitor, out, err)
+	}
+	l.removals.Add(1)
+	g.visits.Add(1)
+	_, err = l.publish(g, events.Event{Op: events.OpRefresh, Member: fmt.Sprint("resident-", n%residents)})
+	return err
+}
+
+func (l *workload) chat(g *busyGroup, n int) error {
+	return l.tell(g.residents[n%residents], g.residents[(n+1)%residents], 0)
+}
+
+var errSealing = errors.New("cannot seal")
+
+// tell has one member seal, in the given epoch or a later one, and another open.
+func (l *workload) tell(from, to *member.Member, epoch uint64) error {
+	text := uuid.NewString()
+	sealed, err := insist(l.ctx, func() ([]byte, error) {
+		if err := from.Await(l.ctx, epoch); err != nil {
+			return nil, err
+		}
+		return from.Seal(l.ctx, []byte(text), nil)
+	})
+	if err != nil {
+		return fmt.Errorf("%v %w: %w", from, errSealing, err)
+	}
+	opened, err := insist(l.ctx, func() ([]byte, error) { return to.Open(l.ctx, sealed, nil) })
+	if err != nil || string(opened) != text {
+		return fmt.Errorf("%v cannot open data from %v: %w", to, from, err)
+	}
+	l.messages.Add(1)
+	return nil
+}
+
+// burst grows or shrinks the crowd without waiting for receipts. Every event depends
+// on those before, so one that is lost or applied twice gets a later one rejected.
+func (l *workload) burst(g *busyGroup, random *rand.Rand) error {
+	for target := max(0, g.crowd+random.IntN(21)-10); g.crowd != target; {
+		e := events.Event{ID: uuid.NewString(), Op: events.OpJoin, Member: fmt.Sprint("crowd-", g.crowd+1)}
+		if g.crowd < target {
+			g.crowd++
+		} else {
+			e.Op, e.Member = events.OpLeave, fmt.Sprint("crowd-", g.crowd)
+			g.crowd--
+		}
+		seq, err := insist(l.ctx, func() (uint64, error) { return g.publisher.Submit(l.ctx, g.name, e) })
+		if err != nil {
+			return err
+		}
+		l.acknowledge(acknowledgement{id: e.ID, seq: seq})
+	}
+	return nil
+}
+
+// awaitProgress waits until every group has seen another visitor out.
+func (l *workload) awaitProgress() {
+	l.t.Helper()
+	var before []int64
+	for _, g := range l.groups {
+		before = append(before, g.visits.Load())
+	}
+	for i, g := range l.groups {
+		natstest.Eventually(l.t, "work in group "+g.name, func() bool { return g.visits.Load() > before[i] || l.t.Failed() })
+	}
+	if l.t.Failed() {
+		l.t.FailNow()
+	}
+}
+
+// finish lets the loops end, and checks that each group has the members that it should,
+// all on one key.
+func (l *workload) finish() {
+	l.t.Helper()
+	l.finishing.Store(true)
+	ended := make(chan struct{})
+	go func() { l.loops.Wait(); close(ended) }()
+	select {
+	case <-ended:
+	case <-servicetest.Context(l.t).Done():
+		l.t.Fatal("the clients' last calls never ended")
+	}
+	for _, g := range l.groups {
+		latecomer, err := l.join(g, g.visitors, "latecomer")
+		must(l.t, err)
+		l.t.Cleanup(latecomer.Close)
+		status, err := g.publisher.Status(servicetest.Context(l.t), g.name)
+		must(l.t, err)
+		if want := residents + g.crowd + 1; status.Members != want {
+			l.t.Errorf("group %s has %d members, want %d", g.name, status.Members, want)
+		}
+		wantOneKey(l.t, status.Epoch, append(g.residents, latecomer)...)
+	}
+}
+
+// wantOneKey waits until the members are at the group's last epoch, and compares their keys.
+func wantOneKey(t testing.TB, epoch uint64, members ...*member.Member) {
+	t.Helper()
+	ctx, keys := servicetest.Context(t), map[string]bool{}
+	for _, m := range members {
+		must(t, m.Await(ctx, epoch))
+		key, err := insist(ctx, func() ([]byte, error) {
+			key, _, err := m.Export(ctx, "test", 32)
+			return key, err
+		})
+		if keys[string(key)] = true; err != nil || m.Epoch() != epoch || len(keys) > 1 {
+			t.Errorf("%v is at epoch %d of %d, with key number %d: %v", m, m.Epoch(), epoch, len(keys), err)
+		}
+	}
+}
