@@ -9,6 +9,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 // nullWords are what databases, R and people write in a cell that has no value.
@@ -19,7 +20,7 @@ func (r *Reader) dropNulls(rec *record) {
 	for _, f := range []field{fieldTime, fieldWeight, fieldKeyID, fieldID, fieldAlgorithm, fieldBackwardSecrecy, fieldMinWeight} {
 		text := strings.TrimSpace(rec.text[f])
 		if slices.ContainsFunc(nullWords, func(word string) bool { return len(word) == len(text) && strings.EqualFold(word, text) }) {
-			r.notes.once("%s is read as no value, first as the %s on line %d", quote(text), f, rec.line)
+			r.notes.Once("%s is read as no value, first as the %s on line %d", input.Quote(text), f, rec.line)
 			rec.text[f] = ""
 		}
 	}
@@ -34,18 +35,18 @@ var roundedNumber = regexp.MustCompile(`^\d[.,]\d+E\+\d\d$`)
 // never mended: a guess could remove the wrong member.
 func (r *Reader) doubtNames(group, member string, line int) {
 	if isDeceptive(member) {
-		r.notes.once("names are compared exactly, and %s on line %d has odd spaces, invisible characters or separate accents",
-			quote(member), line)
+		r.notes.Once("names are compared exactly, and %s on line %d has odd spaces, invisible characters or separate accents",
+			input.Quote(member), line)
 	}
 	if strings.Contains(member, "E+") && roundedNumber.MatchString(member) {
-		r.notes.once("%s on line %d looks like a long number that a spreadsheet rounded: save that column as text", quote(member), line)
+		r.notes.Once("%s on line %d looks like a long number that a spreadsheet rounded: save that column as text", input.Quote(member), line)
 	}
 	if len(member) > 1 && member[0] == '\'' && strings.ContainsAny(member[1:2], "=+-@") {
-		r.notes.once("%s on line %d is read with its apostrophe: if that only keeps a spreadsheet from running it, remove it", quote(member), line)
+		r.notes.Once("%s on line %d is read with its apostrophe: if that only keeps a spreadsheet from running it, remove it", input.Quote(member), line)
 	}
 	lower := strings.ToLower(group)
 	if first, seen := r.spellings[lower]; seen && first != group {
-		r.notes.once("letter case counts, so %s on line %d is not the group %s", quote(group), line, quote(first))
+		r.notes.Once("letter case counts, so %s on line %d is not the group %s", input.Quote(group), line, input.Quote(first))
 	} else if !seen && len(r.spellings) < maxSpellings && len(group) <= events.MaxGroupLen {
 		r.spellings[strings.Clone(lower)] = strings.Clone(group)
 	}
@@ -54,11 +55,11 @@ func (r *Reader) doubtNames(group, member string, line int) {
 // doubtSkip notes a row that is passed over for what may be a slip in its group's name.
 func (r *Reader) doubtSkip(group string, line int) {
 	if r.other == "" {
-		r.other = quote(group)
+		r.other = input.Quote(group)
 	}
 	bare := strings.TrimFunc(group, func(c rune) bool { return !unicode.IsLetter(c) && !unicode.IsDigit(c) })
 	if strings.EqualFold(bare, r.options.Group) {
-		r.notes.once("rows of group %s are skipped, first on line %d: it is not exactly %s", quote(group), line, quote(r.options.Group))
+		r.notes.Once("rows of group %s are skipped, first on line %d: it is not exactly %s", input.Quote(group), line, input.Quote(r.options.Group))
 	}
 }
 
@@ -70,5 +71,5 @@ func isDeceptive(name string) bool {
 	unseen := func(r rune) bool {
 		return r != ' ' && unicode.In(r, unicode.Cf, unicode.Zs) || r == unicode.ReplacementChar
 	}
-	return !isASCII(name) && (!norm.NFC.IsNormalString(name) || strings.ContainsFunc(name, unseen))
+	return !input.IsASCII(name) && (!norm.NFC.IsNormalString(name) || strings.ContainsFunc(name, unseen))
 }

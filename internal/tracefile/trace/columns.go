@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/keygrove/keygrove/internal/tracefile/dates"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 // A field is something that a row can say.
@@ -87,7 +90,7 @@ func (l *layout) claim(f field, matches func(column int) bool) {
 		case !matches(i) || slices.Contains(l.column[:], i):
 		case l.has(f):
 			l.doubt = fmt.Errorf("both %s and %s could be the %s: remove one, or choose with --column %[3]s=HEADING",
-				quote(l.headings[l.column[f]]), quote(l.headings[i]), f)
+				input.Quote(l.headings[l.column[f]]), input.Quote(l.headings[i]), f)
 		default:
 			l.column[f] = i
 		}
@@ -108,22 +111,22 @@ func headingKey(heading string) string {
 }
 
 // explain notes every column that is not read under its own name.
-func (l *layout) explain(notes *notes) {
+func (l *layout) explain(notes *input.Notes) {
 	var unread []string
 	for i, heading := range l.headings {
 		f := field(slices.Index(l.column[:], i))
 		switch {
 		case f < 0 && strings.TrimSpace(heading) != "":
-			unread = append(unread, quote(heading))
+			unread = append(unread, input.Quote(heading))
 		case f >= 0 && headingKey(heading) != headingKey(f.String()):
-			notes.add(fmt.Sprintf("column %s is read as the %s", quote(heading), f))
+			notes.Add(fmt.Sprintf("column %s is read as the %s", input.Quote(heading), f))
 		}
 	}
 	if len(unread) > maxListed {
 		unread = append(unread[:maxListed], "...")
 	}
 	if len(unread) > 0 {
-		notes.add("columns not read: " + strings.Join(unread, ", "))
+		notes.Add("columns not read: " + strings.Join(unread, ", "))
 	}
 }
 
@@ -142,17 +145,15 @@ func (l *layout) record(line int, cells []string) record {
 			r.text[f] = cells[i]
 		}
 	}
-	if weight := r.text[fieldWeight]; !isBlank(weight) && !strings.Contains(weight, "%") &&
+	if weight := r.text[fieldWeight]; !input.IsBlank(weight) && !strings.Contains(weight, "%") &&
 		strings.Contains(l.headings[l.column[fieldWeight]], "%") {
 		r.text[fieldWeight] += "%"
 	}
-	if date := r.text[fieldDate]; date != "" && isTimeOfDay(r.text[fieldTime]) {
+	if date := r.text[fieldDate]; date != "" && dates.IsTimeOfDay(r.text[fieldTime]) {
 		r.text[fieldTime] = date + " " + r.text[fieldTime]
 	}
 	return r
 }
-
-func isBlank(s string) bool { return strings.TrimSpace(s) == "" }
 
 // size estimates the memory that a record holds.
 func (r *record) size() int {

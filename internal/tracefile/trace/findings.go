@@ -22,6 +22,9 @@ const (
 // maxPlaces bounds the places kept for each kind of finding.
 const maxPlaces = 1000
 
+// maxListed bounds the items of one list in a message.
+const maxListed = 10
+
 // A Finding counts the rows that have one kind of problem.
 type Finding struct {
 	Kind  string `json:"kind"`

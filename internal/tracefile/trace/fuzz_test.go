@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 func FuzzReader(f *testing.F) {
@@ -39,7 +40,7 @@ func FuzzWrittenNameIsReadBack(f *testing.F) {
 		f.Add(name)
 	}
 	f.Fuzz(func(t *testing.T, name string) {
-		if events.CheckMember(name) != nil || isBlank(name) {
+		if events.CheckMember(name) != nil || input.IsBlank(name) {
 			return
 		}
 		var file bytes.Buffer
@@ -66,7 +67,7 @@ func FuzzFlags(f *testing.F) {
 			if set(&o, value) != nil {
 				continue
 			}
-			if rows, _, _ := readAll(strings.NewReader(sample), o); o.maxSize < 0 || len(rows) > 2 {
+			if rows, _, _ := readAll(strings.NewReader(sample), o); o.bytes.MaxSize < 0 || len(rows) > 2 {
 				t.Errorf("%q gives %+v and %s", value, o, describe(rows))
 			}
 		}

@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"errors"
 	"io"
 	"strings"
 	"testing"
@@ -9,13 +8,13 @@ import (
 
 // endless repeats its text for ever.
 type endless struct {
-	text string
-	at   int
+	text  string
+	at, n int
 }
 
 func (e *endless) Read(p []byte) (int, error) {
 	n := copy(p, e.text[e.at:])
-	e.at = (e.at + n) % len(e.text)
+	e.at, e.n = (e.at+n)%len(e.text), e.n+n
 	return n, nil
 }
 
@@ -34,8 +33,8 @@ func TestEndlessInputIsRefused(t *testing.T) {
 		{"gzip of rows", gzipped(header), gzipped(strings.Repeat("join,a,"+strings.Repeat("x", 9999)+"\n", 100)), "100 times its size"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			file := &counter{Reader: io.MultiReader(strings.NewReader(tc.start), &endless{text: tc.repeat})}
-			_, _, err := readAll(file, Options{})
+			file := &endless{text: tc.repeat}
+			_, _, err := readAll(io.MultiReader(strings.NewReader(tc.start), file), Options{})
 			if err == nil || !strings.Contains(err.Error(), tc.want) || file.n > 2<<20 {
 				t.Errorf("after %d bytes got %v, want %s", file.n, err, tc.want)
 			}
@@ -47,7 +46,7 @@ func TestRatioIsJudgedBeforeTheRowsAreRead(t *testing.T) {
 	const rowsInBlock = 1 << 17
 	header, block := gzipped("op,member\n"), gzipped(strings.Repeat("join,ab\n", rowsInBlock))
 	rows, _, err := readAll(io.MultiReader(strings.NewReader(header), &endless{text: block}), Options{})
-	if !errors.Is(err, errRatio) || len(rows) > rowsInBlock {
+	if err == nil || !strings.Contains(err.Error(), "100 times its size") || len(rows) > rowsInBlock {
 		t.Errorf("without end: got %v after %d rows", err, len(rows))
 	}
 	if rows, _, err := readAll(strings.NewReader(header+block), Options{}); err != nil || len(rows) != rowsInBlock {

@@ -3,7 +3,13 @@ package trace
 import (
 	"errors"
 	"time"
+
+	"github.com/keygrove/keygrove/internal/tracefile/dates"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
+
+// maxLookahead is how many bytes are held while looking for a date that shows the order.
+const maxLookahead = 32 << 20
 
 func (r *Reader) nextRecord() (record, error) {
 	if len(r.ahead) == 0 {
@@ -17,21 +23,21 @@ func (r *Reader) nextRecord() (record, error) {
 }
 
 func (r *Reader) readTime(rec *record) (time.Time, error) {
-	t, err := r.calendar.parse(rec.text[fieldTime])
-	if !errors.Is(err, errOrderOpen) {
+	t, err := r.options.calendar.Parse(rec.text[fieldTime])
+	if !errors.Is(err, dates.ErrOrderUnknown) {
 		return t, err
 	}
-	if r.calendar.order = r.findDateOrder(*rec); r.calendar.order == "" {
+	if r.options.calendar.Order = r.findDateOrder(*rec); r.options.calendar.Order == "" {
 		return t, err
 	}
-	return r.calendar.parse(rec.text[fieldTime])
+	return r.options.calendar.Parse(rec.text[fieldTime])
 }
 
 // findDateOrder reads ahead, within bounds, for a date that fits only one order.
-func (r *Reader) findDateOrder(first record) dateOrder {
+func (r *Reader) findDateOrder(first record) dates.Order {
 	for rec, held := first, 0; held < maxLookahead; held += rec.size() {
-		if order := orderShownBy(rec.text[fieldTime]); order != "" {
-			r.notes.once("dates are read %s, as %s on line %d shows", order.words(), quote(rec.text[fieldTime]), rec.line)
+		if order := dates.OrderShownBy(rec.text[fieldTime]); order != "" {
+			r.notes.Once("dates are read %s, as %s on line %d shows", order.Words(), input.Quote(rec.text[fieldTime]), rec.line)
 			return order
 		}
 		var err error
@@ -41,9 +47,9 @@ func (r *Reader) findDateOrder(first record) dateOrder {
 		}
 		r.ahead = append(r.ahead, rec)
 	}
-	if dottedDate.MatchString(plain(first.text[fieldTime])) {
-		r.notes.add("dates with dots are read day first; --date-order gives another order")
-		return dayFirst
+	if dates.IsDotted(first.text[fieldTime]) {
+		r.notes.Add("dates with dots are read day first; --date-order gives another order")
+		return dates.DayFirst
 	}
 	return ""
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 // opWords holds the words that files use for each operation.
@@ -28,7 +29,7 @@ var opWords = func() map[string]events.Op {
 }()
 
 func parseOp(text string) (events.Op, bool) {
-	op, ok := opWords[strings.ToLower(strings.TrimSuffix(plain(text), "."))]
+	op, ok := opWords[strings.ToLower(strings.TrimSuffix(input.Plain(text), "."))]
 	return op, ok
 }
 
@@ -44,13 +45,13 @@ func (r *Reader) message(group string, rec *record) events.Message {
 	}
 	text[fieldGroup], text[fieldTime], text[fieldDate] = "", "", ""
 	text[fieldWeight], text[fieldMinWeight] = decimal(text[fieldWeight]), decimal(text[fieldMinWeight])
-	text[fieldKeyID], text[fieldAlgorithm] = plain(text[fieldKeyID]), plain(text[fieldAlgorithm])
+	text[fieldKeyID], text[fieldAlgorithm] = input.Plain(text[fieldKeyID]), input.Plain(text[fieldAlgorithm])
 	text[fieldBackwardSecrecy] = boolean(text[fieldBackwardSecrecy])
 	r.doubtNames(group, text[fieldMember], rec.line)
 
 	r.buffer = append(r.buffer[:0], '{')
 	for f, value := range text {
-		if isBlank(value) {
+		if input.IsBlank(value) {
 			continue
 		}
 		if len(r.buffer) > 1 {
@@ -65,7 +66,7 @@ func (r *Reader) message(group string, rec *record) events.Message {
 // decimal rewrites a decimal comma and a percentage, with no rounding. No weight
 // is over 1, so a comma never marks thousands. Other text is left to be rejected.
 func decimal(text string) string {
-	text = plain(text)
+	text = input.Plain(text)
 	number, isPercent := strings.CutSuffix(strings.Replace(text, ",", ".", 1), "%")
 	if isPercent {
 		number = strings.TrimSpace(number) + "e-2"
@@ -79,7 +80,7 @@ func decimal(text string) string {
 }
 
 func boolean(text string) string {
-	switch text = plain(text); strings.ToLower(text) {
+	switch text = input.Plain(text); strings.ToLower(text) {
 	case "yes", "on", "1":
 		return "true"
 	case "no", "off", "0":

@@ -10,9 +10,11 @@ import (
 	_ "time/tzdata" // --timezone must work on hosts that have no zone database
 
 	"github.com/spf13/pflag"
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/ianaindex"
+
+	"github.com/keygrove/keygrove/internal/tracefile/dates"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 // Options settle what a file leaves open. The zero value suits most files.
@@ -23,13 +25,10 @@ type Options struct {
 	// where otherwise Windows-1252 is assumed and a note says so.
 	NoGuessing bool
 
-	encoding   encoding.Encoding
-	separator  byte
-	columns    map[field]string // the heading to use; empty to ignore the field
-	dateOrder  dateOrder
-	timeFormat timeFormat
-	zone       *time.Location
-	maxSize    int64
+	bytes     input.Options
+	calendar  dates.Calendar
+	separator byte
+	columns   map[field]string // the heading to use; empty to ignore the field
 }
 
 // AddFlags adds a flag for every option but Group and NoGuessing, which are the
@@ -39,9 +38,9 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.Func("separator", "`CHARACTER` between the file's cells, or \"tab\" (default: from the header)", o.setSeparator)
 	flags.Func("column", "read a field from another column, as `FIELD=HEADING`; FIELD= ignores it (repeatable)", o.setColumn)
 	flags.Func("date-order", "`ORDER` of a date such as 01/02/2024: dmy, mdy or ymd",
-		oneOf(&o.dateOrder, dayFirst, monthFirst, yearFirst))
+		oneOf(&o.calendar.Order, dates.DayFirst, dates.MonthFirst, dates.YearFirst))
 	flags.Func("time-format", "`UNIT` of times that are plain numbers: s, ms, us, ns or excel; or ignore, to skip all times",
-		oneOf(&o.timeFormat, seconds, milliseconds, microseconds, nanoseconds, excelDays, ignoreTimes))
+		oneOf(&o.calendar.Unit, dates.Seconds, dates.Milliseconds, dates.Microseconds, dates.Nanoseconds, dates.ExcelDays, dates.Ignore))
 	flags.Func("timezone", "`ZONE` of times that state none, such as Europe/Berlin (default UTC)", o.setZone)
 	flags.Func("max-size", "most that the file may unpack to, as a `SIZE` such as 20GiB (default 4GiB)", o.setMaxSize)
 }
@@ -56,10 +55,10 @@ func oneOf[T ~string](target *T, choices ...T) func(string) error {
 }
 
 func (o *Options) setEncoding(name string) error {
-	if o.encoding, _ = htmlindex.Get(name); o.encoding == nil {
-		o.encoding, _ = ianaindex.IANA.Encoding(name)
+	if o.bytes.Encoding, _ = htmlindex.Get(name); o.bytes.Encoding == nil {
+		o.bytes.Encoding, _ = ianaindex.IANA.Encoding(name)
 	}
-	if o.encoding == nil {
+	if o.bytes.Encoding == nil {
 		return errors.New("unknown encoding: try a name such as windows-1252, shift_jis or utf-16le")
 	}
 	return nil
@@ -90,7 +89,7 @@ func (o *Options) setColumn(s string) error {
 }
 
 func (o *Options) setZone(name string) (err error) {
-	o.zone, err = time.LoadLocation(name)
+	o.calendar.Zone, err = time.LoadLocation(name)
 	return err
 }
 
@@ -100,10 +99,10 @@ var sizeUnits = map[string]int64{
 }
 
 func (o *Options) setMaxSize(s string) error {
-	unit := strings.TrimLeft(s, digits)
+	unit := strings.TrimLeft(s, "0123456789")
 	n, err := strconv.ParseInt(strings.TrimSuffix(s, unit), 10, 64)
 	scale := sizeUnits[strings.ToLower(strings.TrimSpace(unit))]
-	if o.maxSize = n * scale; err != nil || o.maxSize <= 0 || o.maxSize/scale != n {
+	if o.bytes.MaxSize = n * scale; err != nil || o.bytes.MaxSize <= 0 || o.bytes.MaxSize/scale != n {
 		return errors.New("give a size such as 500MiB or 20GiB")
 	}
 	return nil

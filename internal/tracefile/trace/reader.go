@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
+	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
 
 // DefaultGroup holds the rows of a file that names no group, unless [Options] name one.
@@ -31,12 +33,11 @@ type Row struct {
 
 // A Reader reads one file.
 type Reader struct {
-	name     string
-	file     io.Reader
-	close    func() error
-	options  Options
-	notes    notes
-	calendar calendar
+	name    string
+	file    io.Reader
+	close   func() error
+	options Options
+	notes   input.Notes
 
 	source    interface{ next() (record, error) }
 	ahead     []record // read while looking for the order of dates
@@ -64,7 +65,7 @@ func Open(path string, stdin io.Reader, o Options) (*Reader, error) {
 // NewReader reads from file, and calls it name in errors.
 func NewReader(name string, file io.Reader, o Options) *Reader {
 	return &Reader{
-		name: name, file: file, options: o, calendar: newCalendar(o),
+		name: name, file: file, options: o,
 		close: func() error { return nil }, spellings: map[string]string{},
 	}
 }
@@ -75,8 +76,11 @@ func (r *Reader) Close() error { return r.close() }
 // Name returns what errors call the file.
 func (r *Reader) Name() string { return r.name }
 
+// Group returns the group that [Options] selected, if any.
+func (r *Reader) Group() string { return r.options.Group }
+
 // Notes returns what has been assumed or skipped so far. Show them to the user.
-func (r *Reader) Notes() []string { return r.notes.list }
+func (r *Reader) Notes() []string { return r.notes.List }
 
 // UsedDefaultGroup reports whether any row so far went to [DefaultGroup] for want of a name.
 func (r *Reader) UsedDefaultGroup() bool { return r.unnamed }
@@ -94,50 +98,25 @@ func (r *Reader) Rows() iter.Seq2[Row, error] {
 		if !errors.Is(err, io.EOF) {
 			yield(Row{}, fmt.Errorf("%s: %w", r.name, err))
 		} else if !r.selected && r.other != "" {
-			r.notes.once("no row is for group %s; the file's first group is %s", quote(r.options.Group), r.other)
+			r.notes.Once("no row is for group %s; the file's first group is %s", input.Quote(r.options.Group), r.other)
 		}
 	}
 }
 
 // start finds the header, or the first JSON object.
 func (r *Reader) start() error {
-	unpacked, err := unpack(r.file, r.options.maxSize)
+	r.options.bytes.NoGuessing = r.options.NoGuessing
+	lines, err := input.Open(r.file, r.options.bytes, &r.notes)
 	if err != nil {
 		return err
 	}
-	lines := newLines(unpacked, r.options, &r.notes)
-	var skipped []string
-	for len(skipped) < maxPreamble {
-		if err := lines.next(); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return err
-		}
-		if isBlank(lines.text) {
-			if lines.number > maxEmptyRows {
-				return lines.errorf("%w", errEndlessGap)
-			}
-			continue
-		}
-		if startsJSON(lines.text) {
-			r.source = &objects{lines: lines, options: r.options, rest: lines.text}
-		} else if table, err := openTable(lines, r.options); err != nil {
-			return err
-		} else if table != nil {
-			r.source = table
-		} else {
-			skipped = append(skipped, lines.text)
-			continue
-		}
-		if len(skipped) > 0 {
-			r.notes.once("the text above line %d is skipped", lines.number)
-		}
-		return nil
+	s := &records{chosen: r.options.columns, notes: &r.notes}
+	s.table, err = table.Open(lines, table.Options{Separator: r.options.separator, IsHeader: s.isHeader}, &r.notes)
+	if missing, ok := errors.AsType[*table.NoHeaderError](err); ok {
+		return s.explainNoHeader(missing)
 	}
-	if len(skipped) == 0 {
-		return errors.New("the file is empty")
-	}
-	return explainNoHeader(skipped, r.options)
+	r.source = s
+	return err
 }
 
 func (r *Reader) next() (Row, error) {
@@ -146,18 +125,18 @@ func (r *Reader) next() (Row, error) {
 		if err != nil {
 			return Row{}, err
 		}
-		if rec.fault == "" && isBlank(rec.text[fieldOp]) && isBlank(rec.text[fieldMember]) {
-			r.notes.once("rows with neither op nor member are skipped, first on line %d", rec.line)
+		if rec.fault == "" && input.IsBlank(rec.text[fieldOp]) && input.IsBlank(rec.text[fieldMember]) {
+			r.notes.Once("rows with neither op nor member are skipped, first on line %d", rec.line)
 			continue
 		}
 		r.dropNulls(&rec)
 		row := Row{Line: rec.line}
 		if rec.fault == "" {
 			if row.Time, err = r.readTime(&rec); err != nil {
-				return Row{}, lineError(rec.line, fmt.Errorf("%s %w", quote(rec.text[fieldTime]), err))
+				return Row{}, input.LineError(rec.line, fmt.Errorf("%s %w", input.Quote(rec.text[fieldTime]), err))
 			}
 		}
-		group := plain(rec.text[fieldGroup])
+		group := input.Plain(rec.text[fieldGroup])
 		if !rec.hasGroup {
 			group, r.unnamed = cmp.Or(r.options.Group, DefaultGroup), r.options.Group == ""
 		}

@@ -1,4 +1,4 @@
-package trace
+package input
 
 import (
 	"bufio"
@@ -9,15 +9,14 @@ import (
 	"io"
 )
 
-// Limits on a file. The flag --max-size replaces the two on its size.
+// MaxLineLen is the most bytes that a line may have.
+const MaxLineLen = 64 << 10
+
+// Limits on a file's size, which Options.MaxSize replaces.
 const (
-	maxLineLen     = 64 << 10 // also of a row that runs over several lines
-	maxEmptyRows   = 1 << 20  // in one run: as many as a spreadsheet has
 	defaultMaxSize = 4 << 30  // unpacked
 	maxRatio       = 100      // of unpacked to packed bytes; real traces stay far below
 	ratioGrace     = 16 << 20 // unpacked bytes before the ratio counts
-	maxPreamble    = 100      // lines with text above the header
-	maxLookahead   = 32 << 20 // bytes held while looking for a date that shows the order
 )
 
 var gzipMagic = []byte{0x1f, 0x8b}
@@ -76,8 +75,8 @@ type limiter struct {
 	err      error
 }
 
-// Read holds bytes back while the file is past the ratio, so that one without end
-// is refused in the time that it takes to unpack, and not to replay.
+// Read buffers its output while the file is past the ratio. A gzip bomb is then
+// refused as soon as ratioGrace bytes are unpacked, before any of its rows is replayed.
 func (l *limiter) Read(p []byte) (int, error) {
 	if l.held.Len() == 0 && len(p) > 0 {
 		for l.err == nil && (l.held.Len() == 0 || l.pastRatio()) {

@@ -1,4 +1,6 @@
-package trace
+// Package input turns the bytes of a user's file into lines of UTF-8. It unpacks gzip,
+// decodes the text, and holds the file to the limits on its size.
+package input
 
 import (
 	"bufio"
@@ -20,33 +22,51 @@ const (
 	encodingHint  = "name the file's encoding with --encoding, such as windows-1252, windows-1251 or shift_jis"
 )
 
-// lines yields a file's lines as UTF-8, whatever its encoding and line ends.
-type lines struct {
+// Options say how a file is stored. The zero value suits most files.
+type Options struct {
+	// Encoding is nil for Unicode.
+	Encoding encoding.Encoding
+	// NoGuessing refuses a file that is not Unicode and has no stated encoding,
+	// where otherwise Windows-1252 is assumed and a note says so.
+	NoGuessing bool
+	// MaxSize, if not zero, replaces the default limits on the unpacked size.
+	MaxSize int64
+}
+
+// Lines yields a file's lines as UTF-8, whatever its encoding and line ends.
+type Lines struct {
+	// Number and Text are those of the current line.
+	Number int
+	Text   string
+
 	scanner *bufio.Scanner
 	source  *errorKeeper
-	notes   *notes
-	number  int
-	text    string
+	notes   *Notes
 
-	decoded    bool // a decoder stands before the scanner, and marks bad bytes with U+FFFD
+	decoded    bool // the bytes pass through a decoder, which marks bad bytes with U+FFFD
 	noGuessing bool
 	// The first line seen in each encoding. A file with both could spell one
 	// member in two ways.
 	firstUTF8, firstLegacy int
 }
 
-func newLines(file *bufio.Reader, o Options, notes *notes) *lines {
-	l := &lines{source: &errorKeeper{Reader: file}, notes: notes, noGuessing: o.NoGuessing}
+// Open starts to read a file. What it has to assume goes into notes.
+func Open(packed io.Reader, o Options, notes *Notes) (*Lines, error) {
+	file, err := unpack(packed, o.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	l := &Lines{source: &errorKeeper{Reader: file}, notes: notes, noGuessing: o.NoGuessing}
 	start, _ := file.Peek(4)
-	if bytes.HasPrefix(start, []byte(byteOrderMark)) || o.encoding == unicode.UTF8 {
+	if bytes.HasPrefix(start, []byte(byteOrderMark)) || o.Encoding == unicode.UTF8 {
 		l.firstUTF8 = 1
-	} else if enc := encodingOf(start, o.encoding); enc != nil {
+	} else if enc := encodingOf(start, o.Encoding); enc != nil {
 		l.source.Reader, l.decoded = enc.NewDecoder().Reader(file), true
 	}
 	l.scanner = bufio.NewScanner(l.source)
-	l.scanner.Buffer(nil, maxLineLen+len("\r\n"))
+	l.scanner.Buffer(nil, MaxLineLen+len("\r\n"))
 	l.scanner.Split(l.split)
-	return l
+	return l, nil
 }
 
 // encodingOf returns nil for UTF-8. A byte-order mark outranks the stated encoding.
@@ -67,7 +87,7 @@ func encodingOf(start []byte, stated encoding.Encoding) encoding.Encoding {
 }
 
 // split ends a line at LF, CRLF or CR.
-func (l *lines) split(data []byte, atEOF bool) (advance int, line []byte, err error) {
+func (l *Lines) split(data []byte, atEOF bool) (advance int, line []byte, err error) {
 	switch i := bytes.IndexAny(data, "\r\n"); {
 	case i < 0 && atEOF && len(data) > 0 && errors.Is(l.source.err, io.EOF):
 		return len(data), data, nil // but half a line before a read error is not a row
@@ -80,48 +100,48 @@ func (l *lines) split(data []byte, atEOF bool) (advance int, line []byte, err er
 	}
 }
 
-// next moves to the next line, and returns io.EOF after the last.
-func (l *lines) next() error {
-	l.number++
+// Next moves to the next line, and returns io.EOF after the last.
+func (l *Lines) Next() error {
+	l.Number++
 	more := l.scanner.Scan()
 	switch err := l.scanner.Err(); {
-	case errors.Is(err, bufio.ErrTooLong), len(l.scanner.Bytes()) > maxLineLen:
-		return l.errorf("longer than the limit of %d KiB", maxLineLen>>10)
+	case errors.Is(err, bufio.ErrTooLong), len(l.scanner.Bytes()) > MaxLineLen:
+		return l.Errorf("longer than the limit of %d KiB", MaxLineLen>>10)
 	case !more && err != nil:
-		return l.errorf("%w", err)
+		return l.Errorf("%w", err)
 	case !more:
 		return io.EOF
 	}
 	text, err := l.decode(l.scanner.Text())
-	l.text = strings.TrimPrefix(text, byteOrderMark) // on any line: files get joined
+	l.Text = strings.TrimPrefix(text, byteOrderMark) // on any line: files get joined
 	return err
 }
 
-func (l *lines) decode(line string) (string, error) {
+func (l *Lines) decode(line string) (string, error) {
 	switch {
-	case isASCII(line):
+	case IsASCII(line):
 		return line, nil
 	case l.decoded:
 		if strings.ContainsRune(line, utf8.RuneError) {
-			return "", l.errorf("damaged text, or not in the encoding taken: %s", encodingHint)
+			return "", l.Errorf("damaged text, or not in the encoding taken: %s", encodingHint)
 		}
 		return line, nil
 	case utf8.ValidString(line):
 		if l.firstLegacy > 0 {
-			return "", l.errorf("UTF-8, but line %d is not: save the whole file in one encoding, or %s", l.firstLegacy, encodingHint)
+			return "", l.Errorf("UTF-8, but line %d is not: save the whole file in one encoding, or %s", l.firstLegacy, encodingHint)
 		}
-		l.firstUTF8 = l.number
+		l.firstUTF8 = l.Number
 		return line, nil
 	case l.firstUTF8 > 0:
-		return "", l.errorf("not UTF-8, unlike the file so far: save the whole file in one encoding")
+		return "", l.Errorf("not UTF-8, unlike the file so far: save the whole file in one encoding")
 	}
 
 	text, err := charmap.Windows1252.NewDecoder().String(line)
 	if err != nil || l.noGuessing || !looksWestern(text) {
-		return "", l.errorf("not UTF-8: %s", encodingHint)
+		return "", l.Errorf("not UTF-8: %s", encodingHint)
 	}
-	l.firstLegacy = l.number
-	l.notes.once("line %d is not UTF-8, so the file is read as windows-1252; --encoding names another encoding", l.number)
+	l.firstLegacy = l.Number
+	l.notes.Once("line %d is not UTF-8, so the file is read as windows-1252; --encoding names another encoding", l.Number)
 	return text, nil
 }
 
@@ -139,20 +159,13 @@ func looksWestern(text string) bool {
 	return true
 }
 
-func isASCII(s string) bool {
-	for i := range len(s) {
-		if s[i] >= utf8.RuneSelf {
-			return false
-		}
-	}
-	return true
+// Errorf returns an error about the current line.
+func (l *Lines) Errorf(format string, args ...any) error {
+	return LineError(l.Number, fmt.Errorf(format, args...))
 }
 
-func (l *lines) errorf(format string, args ...any) error {
-	return lineError(l.number, fmt.Errorf(format, args...))
-}
-
-func lineError(line int, err error) error { return fmt.Errorf("line %d: %w", line, err) }
+// LineError puts a line number before an error.
+func LineError(line int, err error) error { return fmt.Errorf("line %d: %w", line, err) }
 
 // An errorKeeper remembers why its reader ended.
 type errorKeeper struct {

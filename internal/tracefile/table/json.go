@@ -1,23 +1,20 @@
-package trace
+package table
 
 import (
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
+
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 // objects reads JSON Lines. It also takes objects that run over several lines, and
 // an array of objects, as jq and PowerShell write them.
 type objects struct {
-	lines    *lines
-	options  Options
-	rest     string // of the current line
-	layout   *layout
-	hasGroup bool
-
+	lines        *input.Lines
+	rest         string // of the current line
 	keys, values []string
 }
 
@@ -29,34 +26,19 @@ func startsJSON(line string) bool {
 		(strings.HasPrefix(inner, "{") && strings.ContainsAny(inner, `":`))
 }
 
-func (o *objects) next() (record, error) {
+func (o *objects) Next() (Row, error) {
 	if err := o.skipToObject(); err != nil {
-		return record{}, err
+		return Row{}, err
 	}
-	line := o.lines.number
+	line := o.lines.Number
 	object, err := o.readObject()
 	if err != nil {
-		return record{}, err
+		return Row{}, err
 	}
 	if err := o.split(object); err != nil {
-		return record{}, lineError(line, fmt.Errorf("not valid JSON: %w", err))
+		return Row{}, input.LineError(line, fmt.Errorf("not valid JSON: %w", err))
 	}
-	if o.layout == nil || !slices.Equal(o.keys, o.layout.headings) {
-		o.layout = newLayout(o.keys, o.options.columns)
-		o.layout.explain(o.lines.notes)
-	}
-	r := o.layout.record(line, o.values)
-	o.hasGroup = o.hasGroup || r.hasGroup
-	r.hasGroup = o.hasGroup
-	switch {
-	case o.layout.doubt != nil:
-		r.fault = o.layout.doubt.Error()
-	case isBlank(r.text[fieldOp]):
-		r.fault = "the object has no op: --column op=NAME reads it from another key"
-	case o.structured() != "":
-		r.fault = o.structured() + " is an object or a list, not a single value"
-	}
-	return r, nil
+	return Row{Line: line, Headings: o.keys, Cells: o.values, JSON: object}, nil
 }
 
 func (o *objects) skipToObject() error {
@@ -66,14 +48,14 @@ func (o *objects) skipToObject() error {
 			return nil
 		}
 		if o.rest != "" && !isRemark(o.rest) {
-			return o.lines.errorf("expected a JSON object, found %s", quote(o.rest))
+			return o.lines.Errorf("expected a JSON object, found %s", input.Quote(o.rest))
 		}
-		if err := o.lines.next(); err != nil {
+		if err := o.lines.Next(); err != nil {
 			return err
 		}
-		o.rest = o.lines.text
+		o.rest = o.lines.Text
 	}
-	return o.lines.errorf("%w", errEndlessGap)
+	return o.lines.Errorf("%w", errEndlessGap)
 }
 
 // readObject returns the text from the opening brace to the one that closes it.
@@ -83,8 +65,8 @@ func (o *objects) readObject() (string, error) {
 		depth    int
 		inString bool
 	)
-	firstLine := o.lines.number
-	for object.Len() <= maxLineLen {
+	firstLine := o.lines.Number
+	for object.Len() <= input.MaxLineLen {
 		for i := 0; i < len(o.rest); i++ {
 			switch c := o.rest[i]; {
 			case c == '"':
@@ -102,25 +84,25 @@ func (o *objects) readObject() (string, error) {
 			}
 		}
 		if inString {
-			return "", o.lines.errorf("a JSON string is not closed: is the line cut short?")
+			return "", o.lines.Errorf("a JSON string is not closed: is the line cut short?")
 		}
 		object.WriteString(o.rest + "\n")
-		if err := o.lines.next(); errors.Is(err, io.EOF) {
+		if err := o.lines.Next(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return "", err
 		}
-		o.rest = o.lines.text
+		o.rest = o.lines.Text
 	}
-	return "", lineError(firstLine, fmt.Errorf("the JSON object is not closed within the limit of %d KiB: is the line cut short?", maxLineLen>>10))
+	return "", input.LineError(firstLine, fmt.Errorf("the JSON object is not closed within the limit of %d KiB: is the line cut short?", input.MaxLineLen>>10))
 }
 
-// notScalar stands for an object or array among o.values. No JSON string decodes to it.
-const notScalar = "\xff"
+// NotScalar stands for an object or array among the cells. No JSON string decodes to it.
+const NotScalar = "\xff"
 
 // split reads token by token, because decoding to a map would hide a key given twice.
 func (o *objects) split(object string) error {
-	o.keys, o.values = o.keys[:0], o.values[:0]
+	o.keys, o.values = o.keys[:0], make([]string, 0, len(o.values))
 	decoder := json.NewDecoder(strings.NewReader(object))
 	if _, err := decoder.Token(); err != nil {
 		return err
@@ -151,17 +133,7 @@ func valueText(raw json.RawMessage) (text string, err error) {
 		err = json.Unmarshal(raw, &text)
 		return text, err
 	case '{', '[':
-		return notScalar, nil
+		return NotScalar, nil
 	}
 	return string(raw), nil
-}
-
-// structured names the first field whose value is not a scalar.
-func (o *objects) structured() string {
-	for f, i := range o.layout.column {
-		if i >= 0 && o.values[i] == notScalar {
-			return field(f).String()
-		}
-	}
-	return ""
 }

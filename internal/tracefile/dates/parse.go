@@ -1,4 +1,4 @@
-package trace
+package dates
 
 import (
 	"errors"
@@ -9,23 +9,26 @@ import (
 	"time"
 )
 
-// A dateOrder says how to read a date of three numbers.
-type dateOrder string
+// An Order says how to read a date of three numbers.
+type Order string
 
+// The orders, as --date-order spells them.
 const (
-	dayFirst   dateOrder = "dmy"
-	monthFirst dateOrder = "mdy"
-	yearFirst  dateOrder = "ymd"
+	DayFirst   Order = "dmy"
+	MonthFirst Order = "mdy"
+	YearFirst  Order = "ymd"
 )
 
-func (o dateOrder) words() string {
-	return map[dateOrder]string{dayFirst: "day first", monthFirst: "month first", yearFirst: "year first"}[o]
+// Words describes the order in a message.
+func (o Order) Words() string {
+	return map[Order]string{DayFirst: "day first", MonthFirst: "month first", YearFirst: "year first"}[o]
 }
 
 var (
 	errNotATime    = errors.New("is not a time that can be read: write it as 2024-03-01T09:30:00Z, or give --time-format ignore")
 	errUnknownZone = errors.New("has a zone whose offset is not certain: name the zone with --timezone, such as America/Chicago")
-	errOrderOpen   = errors.New("could have the day or the month first: give --date-order dmy or --date-order mdy")
+	// ErrOrderUnknown is for a date such as 01/02/2024, while no order is set.
+	ErrOrderUnknown = errors.New("could have the day or the month first: give --date-order dmy or --date-order mdy")
 )
 
 var (
@@ -44,14 +47,14 @@ var zoneHours = map[string]int{
 	"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
 }
 
-// isTimeOfDay reports whether text is empty or starts with a clock, and so needs a date.
-func isTimeOfDay(text string) bool {
+// IsTimeOfDay reports whether text is empty or starts with a clock, and so needs a date.
+func IsTimeOfDay(text string) bool {
 	i := strings.IndexByte(text, ':')
 	return text == "" || i == 1 || i == 2
 }
 
 // parseDateTime reads a date with an optional time of day.
-func parseDateTime(text string, order dateOrder, zone *time.Location) (time.Time, error) {
+func parseDateTime(text string, order Order, zone *time.Location) (time.Time, error) {
 	text = compactPattern.ReplaceAllString(strings.ToUpper(text), "$1-$2-$3 $4:$5:$6")
 	text = dottedClock.ReplaceAllString(text, "$1:$2:$3")
 	text = yearThenZone.ReplaceAllString(text, "$1 $3 $2")
@@ -97,7 +100,7 @@ func offsetSeconds(offset string) int {
 	return n/100*3600 + n%100*60
 }
 
-func parseDate(text string, order dateOrder) (year, month, day int, err error) {
+func parseDate(text string, order Order) (year, month, day int, err error) {
 	var numbers []string
 	for _, part := range datePart.FindAllString(text, -1) {
 		switch {
@@ -117,7 +120,7 @@ func parseDate(text string, order dateOrder) (year, month, day int, err error) {
 	}
 
 	first, second, yearText := atoi(numbers[0]), atoi(numbers[1]), numbers[len(numbers)-1]
-	startsWithYear := len(numbers[0]) == 4 || (order == yearFirst && len(yearText) != 4)
+	startsWithYear := len(numbers[0]) == 4 || (order == YearFirst && len(yearText) != 4)
 	switch {
 	case startsWithYear && month > 0:
 		yearText, day = numbers[0], second
@@ -125,12 +128,12 @@ func parseDate(text string, order dateOrder) (year, month, day int, err error) {
 		yearText, month, day = numbers[0], second, atoi(numbers[2])
 	case month > 0:
 		day = first
-	case order == dayFirst, order != monthFirst && first == second:
+	case order == DayFirst, order != MonthFirst && first == second:
 		day, month = first, second
-	case order == monthFirst:
+	case order == MonthFirst:
 		month, day = first, second
 	default:
-		return 0, 0, 0, errOrderOpen
+		return 0, 0, 0, ErrOrderUnknown
 	}
 
 	year = atoi(yearText)

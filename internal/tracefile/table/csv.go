@@ -1,4 +1,4 @@
-package trace
+package table
 
 import (
 	"errors"
@@ -6,86 +6,86 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// A table reads CSV and its kin. It does not use encoding/csv, which cannot say
+// delimited reads CSV and TSV. It does not use encoding/csv, which cannot say
 // whether a cell was quoted: only quotes tell a name's own spaces from padding.
-type table struct {
-	lines     *lines
-	options   Options
-	layout    *layout
+type delimited struct {
+	lines     *input.Lines
+	isHeader  func([]string) bool
 	separator byte
+	headings  []string
 	cells     []string
 	padded    []bool // whether each cell lost spaces
 }
 
-func (t *table) next() (record, error) {
+func (t *delimited) Next() (Row, error) {
+	if t.headings == nil {
+		return t.takeHeader(t.lines.Number), nil
+	}
 	for range maxEmptyRows + 1 {
 		line, err := t.readRow()
-		if err != nil {
-			return record{}, err
-		}
-		if allBlank(t.cells) || (len(t.cells) == 1 && isRemark(t.cells[0])) {
+		switch {
+		case err != nil:
+			return Row{}, err
+		case allBlank(t.cells), len(t.cells) == 1 && isRemark(t.cells[0]):
 			continue
+		case t.isHeader(t.cells): // files that were joined end to end have a header each
+			return t.takeHeader(line), nil
 		}
-		r := t.layout.record(line, t.cells)
-		if _, isOp := parseOp(r.text[fieldOp]); !isOp {
-			// Files that were joined end to end have a header each.
-			if isHeader, err := t.takeHeader(); err != nil {
-				return record{}, err
-			} else if isHeader {
-				continue
-			}
-		}
-		if width := len(t.layout.headings); !allBlank(t.cells[min(width, len(t.cells)):]) {
-			r.fault = fmt.Sprintf("the row has %d cells and the header %d: a value with %q in it needs quotes",
+		r := Row{Line: line, Headings: t.headings, Cells: t.cells, Padded: t.padded}
+		if width := len(t.headings); !allBlank(t.cells[min(width, len(t.cells)):]) {
+			r.Fault = fmt.Sprintf("the row has %d cells and the header %d: a value with %q in it needs quotes",
 				len(t.cells), width, t.separator)
-		}
-		if i := t.layout.column[fieldMember]; i < len(t.cells) && t.padded[i] && t.cells[i] != "" {
-			t.lines.notes.once("spaces around a member's name are dropped, first on line %d; quotes would keep them", line)
 		}
 		return r, nil
 	}
-	return record{}, t.lines.errorf("%w", errEndlessGap)
+	return Row{}, t.lines.Errorf("%w", errEndlessGap)
+}
+
+func (t *delimited) takeHeader(line int) Row {
+	t.headings = slices.Clone(t.cells)
+	return Row{Line: line, Headings: t.headings}
 }
 
 var (
-	errEndlessGap = fmt.Errorf("more than the limit of %d empty rows in a run", maxEmptyRows)
 	errOpenQuote  = errors.New("a quote is opened and never closed")
 	errAfterQuote = errors.New(`text follows a closing quote: inside quotes, write a quote as ""`)
 )
 
 // readRow splits the next row, which may run over several lines, into t.cells.
-func (t *table) readRow() (firstLine int, err error) {
-	if err := t.lines.next(); err != nil {
+func (t *delimited) readRow() (firstLine int, err error) {
+	if err := t.lines.Next(); err != nil {
 		return 0, err
 	}
-	firstLine = t.lines.number
+	firstLine = t.lines.Number
 	var row strings.Builder
-	for err = t.split(t.lines.text); errors.Is(err, errOpenQuote) && row.Len() <= maxLineLen; {
+	for err = t.split(t.lines.Text); errors.Is(err, errOpenQuote) && row.Len() <= input.MaxLineLen; {
 		if row.Len() == 0 {
-			row.WriteString(t.lines.text)
+			row.WriteString(t.lines.Text)
 		}
-		if err := t.lines.next(); errors.Is(err, io.EOF) {
+		if err := t.lines.Next(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return 0, err
 		}
-		row.WriteString("\n" + t.lines.text)
-		if strings.Contains(strings.ReplaceAll(t.lines.text, `""`, ""), `"`) {
+		row.WriteString("\n" + t.lines.Text)
+		if strings.Contains(strings.ReplaceAll(t.lines.Text, `""`, ""), `"`) {
 			err = t.split(row.String())
 		}
 	}
-	if row.Len() > maxLineLen {
-		err = fmt.Errorf("a quoted cell runs past the limit of %d KiB: is a closing quote missing?", maxLineLen>>10)
+	if row.Len() > input.MaxLineLen {
+		err = fmt.Errorf("a quoted cell runs past the limit of %d KiB: is a closing quote missing?", input.MaxLineLen>>10)
 	}
 	if err != nil {
-		return 0, lineError(firstLine, err)
+		return 0, input.LineError(firstLine, err)
 	}
 	return firstLine, nil
 }
 
-func (t *table) split(row string) error {
+func (t *delimited) split(row string) error {
 	t.cells, t.padded = t.cells[:0], t.padded[:0]
 	separator := string(rune(t.separator))
 	padding := strings.ReplaceAll(" \t", separator, "")
@@ -97,7 +97,7 @@ func (t *table) split(row string) error {
 				return errOpenQuote
 			}
 			cell = strings.ReplaceAll(inner[:end], `""`, `"`)
-			if raw, row, more = strings.Cut(inner[end+1:], separator); !isBlank(raw) {
+			if raw, row, more = strings.Cut(inner[end+1:], separator); !input.IsBlank(raw) {
 				return errAfterQuote
 			}
 			raw = cell
@@ -124,7 +124,7 @@ func closingQuote(s string) int {
 }
 
 func allBlank(cells []string) bool {
-	return !slices.ContainsFunc(cells, func(cell string) bool { return !isBlank(cell) })
+	return !slices.ContainsFunc(cells, func(cell string) bool { return !input.IsBlank(cell) })
 }
 
 // isRemark reports whether a line is a comment or a Markdown fence.

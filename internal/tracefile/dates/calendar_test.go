@@ -1,8 +1,9 @@
-package trace
+package dates
 
 import (
 	"testing"
 	"time"
+	_ "time/tzdata"
 )
 
 func TestSpellingsOfOneTime(t *testing.T) {
@@ -17,33 +18,40 @@ func TestSpellingsOfOneTime(t *testing.T) {
 		"20240314T183000Z", "20240314183000", "1710441000", "1710441000.0", "1710441000000", "1710441000000000",
 		"1710441000000000000", "1.710441E+09",
 	} {
-		c := newCalendar(Options{})
-		if got, err := c.parse(text); err != nil || !got.Equal(want) {
+		c := Calendar{}
+		if got, err := c.Parse(text); err != nil || !got.Equal(want) {
 			t.Errorf("%q gives %v, %v", text, got, err)
 		}
 	}
 }
 
 func TestTimes(t *testing.T) {
-	for _, tc := range []struct{ text, flags, want string }{
-		{"20240314", "", "2024-03-14 00:00:00"},
-		{"0", "", "1970-01-01 00:00:00"},
-		{"-1604188800", "", "1919-03-03 00:00:00"},
-		{"5000", "--time-format ms", "1970-01-01 00:00:05"},
-		{"03/03/2024 12:05 AM", "", "2024-03-03 00:05:00"},
-		{"01/02/69", "--date-order dmy", "1969-02-01 00:00:00"},
-		{"01/02/68", "--date-order mdy", "2068-01-02 00:00:00"},
-		{"01/02/03", "--date-order ymd", "2001-02-03 00:00:00"},
-		{"2024-01-01 12:00 CST", "--timezone America/Chicago", "2024-01-01 18:00:00"},
-		{"2024-03-14 25:00", "", ""},
-		{"2024-03-14 13:00 PM", "", ""},
-		{"2024-03", "", ""},
-		{"18:30", "", ""},
-		{"1e99", "", ""},
-		{"########", "", ""},
+	chicago, err := time.LoadLocation("America/Chicago")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, tc := range []struct {
+		text     string
+		calendar Calendar
+		want     string
+	}{
+		{"20240314", Calendar{}, "2024-03-14 00:00:00"},
+		{"0", Calendar{}, "1970-01-01 00:00:00"},
+		{"-1604188800", Calendar{}, "1919-03-03 00:00:00"},
+		{"5000", Calendar{Unit: Milliseconds}, "1970-01-01 00:00:05"},
+		{"03/03/2024 12:05 AM", Calendar{}, "2024-03-03 00:05:00"},
+		{"01/02/69", Calendar{Order: DayFirst}, "1969-02-01 00:00:00"},
+		{"01/02/68", Calendar{Order: MonthFirst}, "2068-01-02 00:00:00"},
+		{"01/02/03", Calendar{Order: YearFirst}, "2001-02-03 00:00:00"},
+		{"2024-01-01 12:00 CST", Calendar{Zone: chicago}, "2024-01-01 18:00:00"},
+		{"2024-03-14 25:00", Calendar{}, ""},
+		{"2024-03-14 13:00 PM", Calendar{}, ""},
+		{"2024-03", Calendar{}, ""},
+		{"18:30", Calendar{}, ""},
+		{"1e99", Calendar{}, ""},
+		{"########", Calendar{}, ""},
 	} {
-		c := newCalendar(options(t, tc.flags))
-		got, err := c.parse(tc.text)
+		got, err := tc.calendar.Parse(tc.text)
 		if (err != nil) != (tc.want == "") || (err == nil && got.UTC().Format(time.DateTime) != tc.want) {
 			t.Errorf("%q gives %v, %v; want %q", tc.text, got, err, tc.want)
 		}
@@ -55,8 +63,8 @@ func FuzzTime(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		c := newCalendar(Options{dateOrder: dayFirst})
-		if got, err := c.parse(text); err == nil && (got.Year() < -7000 || got.Year() > 10_000) {
+		c := Calendar{Order: DayFirst}
+		if got, err := c.Parse(text); err == nil && (got.Year() < -7000 || got.Year() > 10_000) {
 			t.Fatalf("%q gives %v", text, got)
 		}
 	})

@@ -1,0 +1,35 @@
+package input
+
+import (
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// Quote makes a user's text short and safe to print.
+func Quote(s string) string {
+	const maxBytes = 60
+	if len(s) > maxBytes {
+		s = s[:maxBytes] + "..."
+	}
+	return strconv.Quote(s)
+}
+
+// Plain drops the spaces around a keyword, number or date, and turns full-width
+// letters and unusual spaces into ASCII. It is never used on a name.
+func Plain(text string) string {
+	if !IsASCII(text) {
+		text = norm.NFKC.String(text)
+	}
+	return strings.TrimSpace(text)
+}
+
+// IsBlank reports whether s is empty or all white space.
+func IsBlank(s string) bool { return strings.TrimSpace(s) == "" }
+
+// IsASCII reports whether s is all ASCII.
+func IsASCII(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r >= utf8.RuneSelf })
+}
