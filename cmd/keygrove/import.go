@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
 
@@ -17,12 +18,11 @@ import (
 const importPatience = 6
 
 type importFlags struct {
-	connection  cli.Connection
-	reading     trace.Options
-	options     importer.Options
-	dryRun      bool
-	skipInvalid bool
-	format      cli.Format
+	connection cli.Connection
+	reading    trace.Options
+	options    importer.Options
+	dryRun     bool
+	format     cli.Format
 }
 
 func importCommand() *cobra.Command {
@@ -54,7 +54,7 @@ the import.`,
 	addGroupFlag(cmd, &f.reading.Group)
 	flags.Lookup("group").Usage = "import this group only; names the group of a file that has none"
 	flags.BoolVar(&f.dryRun, "dry-run", false, "check the file and send nothing; needs no server")
-	flags.BoolVar(&f.skipInvalid, "skip-invalid", false, "send the valid rows of a file that has invalid ones")
+	flags.BoolVar(&f.options.SkipInvalid, "skip-invalid", false, "send the valid rows of a file that has invalid ones")
 	flags.StringVar(&f.options.Label, "label", "", "any `TEXT`; a new one imports the same rows again")
 	flags.StringVar(&f.options.Actor, "actor", "", "`NAME` of who asked, for rows that give none")
 	flags.StringVar(&f.options.Reason, "reason", "", "`TEXT` that says why, for rows that give none")
@@ -79,7 +79,9 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	report := newImportReport(plan, f.dryRun)
 	report.note(cmd, file.Notes()...)
 	printImportWarnings(cmd, plan.Findings.Sentences("line"))
-	if err := f.judge(file, plan); err != nil {
+	if err := plan.Refusal(file); errors.Is(err, importer.ErrNoGroup) {
+		return cli.Usagef("%w", err)
+	} else if err != nil {
 		return err
 	}
 	if plan.Keyless > 0 {
@@ -103,24 +105,6 @@ func (f *importFlags) check(cmd *cobra.Command, file *trace.Reader) (*importer.P
 	f.options.Rehearse = f.dryRun
 	f.options.Progress = func(rows int) { progress.Update("checking: %d rows", rows) }
 	return importer.Check(cmd.Context(), file.Rows(), f.options)
-}
-
-// judge refuses a file that would do something else than its author meant.
-func (f *importFlags) judge(file *trace.Reader, plan *importer.Plan) error {
-	switch name := file.Name(); {
-	case file.UsedDefaultGroup():
-		return cli.Usagef("%s does not say which group its rows are for: give --group, or add a group column", name)
-	case plan.Invalid > 0 && !f.skipInvalid:
-		return fmt.Errorf("%s has %s, so nothing was sent: mend the file, or give --skip-invalid", name, plural(plan.Invalid, "invalid row"))
-	case plan.Findings.NewestFirst():
-		return fmt.Errorf("%s runs backwards in time and would readmit those who left, so nothing was sent: "+
-			"sort it, or give --time-format ignore to send it as it is", name)
-	case plan.Events == 0 && f.reading.Group != "":
-		return fmt.Errorf("%s has no events for group %s", name, f.reading.Group)
-	case plan.Events == 0:
-		return fmt.Errorf("%s has no events", name)
-	}
-	return nil
 }
 
 func (f *importFlags) send(cmd *cobra.Command, plan *importer.Plan) (importer.Result, error) {

@@ -35,6 +35,8 @@ type Options struct {
 	Label string
 	// Actor and Reason go on the rows that have none. They change no id.
 	Actor, Reason string
+	// SkipInvalid accepts a file that has invalid rows, and leaves those out.
+	SkipInvalid bool
 	// Rehearse has the check fill in [Plan.Rehearsal].
 	Rehearse bool
 	// Progress, if not nil, is told how many rows are checked.
