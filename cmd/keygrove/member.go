@@ -18,8 +18,23 @@ type memberFlags struct {
 
 // bind makes cmd run as the member that its flags name.
 func (f *memberFlags) bind(cmd *cobra.Command, run func(*member.Member) error) {
-	cmd.Use += " --group NAME --member NAME --identity FILE"
 	addGroupFlag(cmd, &f.config.Group)
+	f.bindGroups(cmd, func(open opener) error {
+		m, err := open(f.config.Group)
+		if err != nil {
+			return err
+		}
+		defer m.Close()
+		return run(m)
+	})
+}
+
+// An opener returns the command's member of a group. The caller closes it.
+type opener func(group string) (*member.Member, error)
+
+// bindGroups is bind for a command that has its own --group flag.
+func (f *memberFlags) bindGroups(cmd *cobra.Command, run func(opener) error) {
+	cmd.Use += " --group NAME --member NAME --identity FILE"
 	addMemberFlag(cmd, &f.config.Name)
 	cmd.Flags().StringVarP(&f.identity, "identity", "i", "", "the member's identity `FILE`, from keygen")
 	require(cmd, "group", "member", "identity")
@@ -38,14 +53,13 @@ func (f *memberFlags) bind(cmd *cobra.Command, run func(*member.Member) error) {
 			return err
 		}
 		f.config.Namespace = f.conn.Namespace()
-		ctx, cancel := f.timeout(cmd)
-		defer cancel()
-		m, err := member.Follow(ctx, nc, f.config)
-		if err != nil {
-			return err
-		}
-		defer m.Close()
-		return run(m)
+		return run(func(group string) (*member.Member, error) {
+			ctx, cancel := f.timeout(cmd)
+			defer cancel()
+			config := f.config
+			config.Group = group
+			return member.Follow(ctx, nc, config)
+		})
 	}
 }
 
