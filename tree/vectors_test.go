@@ -4,9 +4,7 @@ import (
 	"compress/gzip"
 	"encoding/csv"
 	"encoding/json"
-	"errors"
 	"io"
-	"io/fs"
 	"maps"
 	"math"
 	"os"
@@ -118,14 +116,21 @@ func TestVectorsOfAnIndependentModel(t *testing.T) {
 	}
 }
 
-// The totals are an independent model's. Those of the classic algorithms are
-// exact, and that of reshape is a ceiling.
+// Stored logs are replayed under reshape's rules, so its trees must stay as they were released.
+func TestReshapeGivesTheReleasedTrees(t *testing.T) {
+	released := readJSON[map[string]outcome](t, "testdata/reshape.json")
+	for _, name := range []string{"skewed", "ties", "uniform"} {
+		t.Run(name, func(t *testing.T) { replay(Reshape, readVector(t, name)).mustEqual(t, released[name]) })
+	}
+}
+
+// The totals of the classic algorithms are an independent model's, and reshape's are as released.
 func TestTotalsOnRealTraces(t *testing.T) {
 	for name, totals := range map[string][]int{
-		"tor-relays":       {4006495, 3926830, 3912661, 3730728, 3765564, 2182291},
-		"kubernetes-teams": {101699, 95049, 95275, 88441, 88527, 54274},
-		"duraspace-irc":    {134653, 116420, 115298, 90970, 89750, 74549},
-		"us-congress":      {88431, 85965, 85854, 82233, 82081, 51130},
+		"tor-relays":       {4006495, 3926830, 3912661, 3730728, 3765564, 1947572},
+		"kubernetes-teams": {101699, 95049, 95275, 88441, 88527, 51177},
+		"duraspace-irc":    {134653, 116420, 115298, 90970, 89750, 56823},
+		"us-congress":      {88431, 85965, 85854, 82233, 82081, 51001},
 	} {
 		t.Run(name, func(t *testing.T) {
 			rows := readTrace(t, name)
@@ -134,9 +139,8 @@ func TestTotalsOnRealTraces(t *testing.T) {
 				for _, keys := range replay(a, rows).KeysSent {
 					got += keys
 				}
-				t.Logf("%s: %d keys", a, got)
-				if got > totals[i] || got < totals[i] && a != Reshape {
-					t.Errorf("%s sent %d keys, the model %d", a, got, totals[i])
+				if got != totals[i] {
+					t.Errorf("%s sent %d keys, want %d", a, got, totals[i])
 				}
 			}
 		})
@@ -146,10 +150,10 @@ func TestTotalsOnRealTraces(t *testing.T) {
 func readTrace(t *testing.T, name string) []row {
 	t.Helper()
 	dir := os.Getenv("KEYGROVE_TRACES")
-	f, err := os.Open(filepath.Join(dir, name+".csv.gz"))
-	if errors.Is(err, fs.ErrNotExist) {
+	if dir == "" {
 		t.Skip("set KEYGROVE_TRACES to the folder of the real traces")
 	}
+	f, err := os.Open(filepath.Join(dir, name+".csv.gz"))
 	if err != nil {
 		t.Fatal(err)
 	}

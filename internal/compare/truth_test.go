@@ -1,8 +1,6 @@
 package compare
 
 import (
-	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"testing"
@@ -10,22 +8,24 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
-	"github.com/keygrove/keygrove/tree"
 )
 
-// The totals are an independent model's, in the order of tree.Algorithms.
+// The totals are in the order of tree.Algorithms. Reshape's are as released, and the others
+// are an independent model's.
 func TestTotalsOnRealTraces(t *testing.T) {
+	dir := os.Getenv("KEYGROVE_TRACES")
+	if dir == "" {
+		t.Skip("set KEYGROVE_TRACES to the folder of the real traces")
+	}
 	for name, totals := range map[string][6]int64{
-		"tor-relays":       {4006495, 3926830, 3912661, 3730728, 3765564, 2182291},
-		"kubernetes-teams": {101699, 95049, 95275, 88441, 88527, 54274},
-		"duraspace-irc":    {134653, 116420, 115298, 90970, 89750, 74549},
-		"us-congress":      {88431, 85965, 85854, 82233, 82081, 51130},
+		"tor-relays":       {4006495, 3926830, 3912661, 3730728, 3765564, 1947572},
+		"kubernetes-teams": {101699, 95049, 95275, 88441, 88527, 51177},
+		"duraspace-irc":    {134653, 116420, 115298, 90970, 89750, 56823},
+		"us-congress":      {88431, 85965, 85854, 82233, 82081, 51001},
 	} {
 		t.Run(name, func(t *testing.T) {
-			file, err := os.Open(filepath.Join(os.Getenv("KEYGROVE_TRACES"), name+".csv.gz"))
-			if errors.Is(err, fs.ErrNotExist) {
-				t.Skip("set KEYGROVE_TRACES to the folder of the real traces")
-			} else if err != nil {
+			file, err := os.Open(filepath.Join(dir, name+".csv.gz"))
+			if err != nil {
 				t.Fatal(err)
 			}
 			defer file.Close()
@@ -34,8 +34,8 @@ func TestTotalsOnRealTraces(t *testing.T) {
 				t.Fatal(err)
 			}
 			for i, x := range r.Results {
-				if x.Keys != totals[i] && (x.Algorithm != tree.Reshape || x.Keys*100 > totals[i]*102) {
-					t.Errorf("%s sends %d keys, and %d in the model", x.Algorithm, x.Keys, totals[i])
+				if x.Keys != totals[i] {
+					t.Errorf("%s sends %d keys, want %d", x.Algorithm, x.Keys, totals[i])
 				}
 			}
 		})
