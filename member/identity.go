@@ -3,8 +3,6 @@ package member
 import (
 	"crypto/rand"
 	"fmt"
-	"io"
-	"os"
 
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/rekey"
@@ -43,12 +41,7 @@ func SaveIdentity(path string, id *Identity) error {
 // LoadIdentity reads what SaveIdentity or `keygrove keygen` wrote. It does not check
 // the file's permissions, since mounted secrets are often readable by a group.
 func LoadIdentity(path string) (*Identity, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("read the identity: %w", err)
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, secretfile.MaxSize))
+	text, err := secretfile.ReadText(path)
 	defer clear(text)
 	if err != nil {
 		return nil, fmt.Errorf("read the identity: %w", err)

@@ -3,32 +3,23 @@
 package trust
 
 import (
-	"bytes"
 	"crypto/ed25519"
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"io"
-	"os"
+
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // A Key is a coordinator's Ed25519 public key.
 type Key [ed25519.PublicKeySize]byte
 
-const (
-	pemType     = "PUBLIC KEY"
-	maxFileSize = 16 << 10
-)
+const pemType = "PUBLIC KEY"
 
 // Load reads a Key from a file.
 func Load(path string) (Key, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return Key{}, fmt.Errorf("read the coordinator's public key: %w", err)
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, maxFileSize))
+	text, err := secretfile.ReadText(path)
 	if err != nil {
 		return Key{}, fmt.Errorf("read the coordinator's public key: %w", err)
 	}
@@ -41,7 +32,7 @@ func Load(path string) (Key, error) {
 
 // Parse reads a Key in the form that [Key.PEM] writes.
 func Parse(text []byte) (Key, error) {
-	if block, _ := pem.Decode(bytes.TrimPrefix(text, []byte("\ufeff"))); block != nil && block.Type == pemType {
+	if block, _ := pem.Decode(secretfile.Normalize(text)); block != nil && block.Type == pemType {
 		parsed, err := x509.ParsePKIXPublicKey(block.Bytes)
 		if key, ok := parsed.(ed25519.PublicKey); err == nil && ok {
 			return Key(key), nil

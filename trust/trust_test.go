@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/keygrove/keygrove/internal/testkit/filetest"
 )
 
 var key = Key{1, 2, 3}
@@ -35,20 +37,31 @@ func TestLoadsAKeyAsEditorsSaveIt(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
+	for form, path := range filetest.Saved(t, key.PEM()) {
+		if got, err := Load(path); err != nil || got != key {
+			t.Errorf("%s: %v", form, err)
+		}
+	}
 }
 
 func TestRefusesOtherFilesByName(t *testing.T) {
 	other, _ := ecdh.X25519().NewPublicKey(key[:])
 	der, _ := x509.MarshalPKIXPublicKey(other)
 	for name, text := range map[string][]byte{
-		"empty":         nil,
 		"cut":           key.PEM()[:40],
 		"a private key": bytes.ReplaceAll(key.PEM(), []byte("PUBLIC"), []byte("PRIVATE")),
 		"X25519":        pem.EncodeToMemory(&pem.Block{Type: pemType, Bytes: der}),
-		"too long":      append(bytes.Repeat([]byte("\n"), maxFileSize), key.PEM()...),
 	} {
 		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), "coordinator.pub: not a coordinator's public key") {
 			t.Errorf("%s: %v", name, err)
+		}
+	}
+	for want, text := range map[string][]byte{
+		"coordinator.pub is empty": nil,
+		"too large":                append(bytes.Repeat([]byte("\n"), 1<<20), key.PEM()...),
+	} {
+		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
 		}
 	}
 	if _, err := Load(filepath.Join(t.TempDir(), "none")); !errors.Is(err, fs.ErrNotExist) {

@@ -6,7 +6,6 @@ package connect
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -149,10 +148,10 @@ func (o Options) natsOptions() ([]nats.Option, error) {
 		return nil, errors.New("a TLS client certificate and its key must be given together")
 	}
 	if o.TLSCert != "" {
-		options = append(options, nats.ClientCert(o.TLSCert, o.TLSKey))
+		options = append(options, certificateFiles(o.TLSCert, o.TLSKey))
 	}
 	if o.TLSCA != "" {
-		options = append(options, nats.RootCAs(o.TLSCA))
+		options = append(options, authoritiesFile(o.TLSCA))
 	}
 	if o.TLSFirst {
 		options = append(options, nats.TLSHandshakeFirst())
@@ -181,13 +180,9 @@ func (o Options) credentials() (nats.Option, error) {
 	case o.User != "":
 		return nats.Token(o.User), nil
 	case o.Creds != "":
-		return nats.UserCredentials(o.Creds), nil
+		return credsFile(o.Creds), nil
 	case o.NKey != "":
-		option, err := nats.NkeyOptionFromSeed(o.NKey)
-		if err != nil {
-			return nil, fmt.Errorf("read the nkey in %s: %w", o.NKey, err)
-		}
-		return option, nil
+		return nkeyFile(o.NKey)
 	default:
 		return nats.Token(o.Token), nil
 	}

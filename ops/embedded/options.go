@@ -14,6 +14,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // authTimeout leaves room for thousands of members that reconnect at once.
@@ -57,9 +58,9 @@ func (c Config) options() (*server.Options, error) {
 		DisableJetStreamBanner: true,
 	}
 	if c.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+		certificate, err := secretfile.ReadCertificate(c.TLSCert, c.TLSKey)
 		if err != nil {
-			return nil, fmt.Errorf("load the TLS certificate %s and key %s: %w", c.TLSCert, c.TLSKey, err)
+			return nil, err
 		}
 		options.TLSConfig = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
 		options.TLSTimeout = authTimeout.Seconds()

@@ -49,7 +49,7 @@ func (k Keyring) Create() error {
 	if _, err := os.Lstat(k.path(signingFile)); err == nil {
 		return &fs.PathError{Op: "create", Path: k.path(signingFile), Err: fs.ErrExist}
 	}
-	if err := os.MkdirAll(string(k), 0o700); err != nil {
+	if err := secretfile.MkdirAll(string(k)); err != nil {
 		return err
 	}
 	if _, err := k.AddMaster(); err != nil {
@@ -114,19 +114,22 @@ func (k Keyring) AddMaster() (rekey.MasterID, error) {
 	return master.ID(), secretfile.Create(k.MasterFile(master.ID()), text)
 }
 
-// Protect takes away any right that others have to the keyring, as after a careless
-// copy, and reports whether there was one.
+// Protect makes private any file of the keyring that is open to everyone, as after a
+// careless copy, and reports whether there was one.
 func (k Keyring) Protect() (exposed bool, err error) {
 	err = filepath.WalkDir(string(k), func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
 		}
 		info, err := entry.Info()
-		if err != nil || !info.Mode().IsRegular() || info.Mode().Perm()&0o077 == 0 {
+		if err != nil || !secretfile.OpenToEveryone(info) {
 			return err
 		}
 		exposed = true
-		return os.Chmod(path, info.Mode().Perm()&0o700)
+		if err := os.Chmod(path, info.Mode().Perm()&0o700); err != nil {
+			return fmt.Errorf("the keyring is open to everyone; mount it with mode 0440: %w", err)
+		}
+		return nil
 	})
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil

@@ -1,5 +1,3 @@
-// Package secretfile writes files so that a crash leaves all of one or none of
-// it, and keeps secrets private to their owner.
 package secretfile
 
 import (
@@ -10,14 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 )
-
-// MaxSize is the most that [Read] accepts, in bytes.
-const MaxSize = 1 << 20
-
-// Windows has neither Unix permissions nor a way to sync a directory.
-const unix = runtime.GOOS != "windows"
 
 // Create writes a new file that only its owner can read. If the path is taken,
 // the error matches [fs.ErrExist] and nothing changes.
@@ -40,36 +31,9 @@ func WriteNew(path string, perm fs.FileMode, write func(io.Writer) error) error 
 }
 
 // Replace swaps the file for what write produces, or leaves it as it was if
-// write fails. It is for files that are not secrets. The writer is buffered.
+// write fails. The writer is buffered.
 func Replace(path string, perm fs.FileMode, write func(io.Writer) error) error {
 	return install(path, perm, os.Rename, write)
-}
-
-// Read returns a secret. It refuses a file that anyone but its owner may use.
-func Read(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	info, err := f.Stat()
-	switch {
-	case err != nil:
-		return nil, err
-	case info.IsDir():
-		return nil, fmt.Errorf("%s is a directory, not a file", path)
-	case unix && info.Mode().IsRegular() && info.Mode().Perm()&0o077 != 0:
-		return nil, fmt.Errorf("%s holds a secret but is open to other users (mode %04o): run chmod 600 %[1]s",
-			path, info.Mode().Perm())
-	}
-	data, err := io.ReadAll(io.LimitReader(f, MaxSize+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(data) > MaxSize {
-		return nil, fmt.Errorf("%s is over %d bytes, too large for a key file", path, MaxSize)
-	}
-	return data, nil
 }
 
 // install fills a temporary file beside path, and has place give it that name.
@@ -102,7 +66,7 @@ func fill(f *os.File, perm fs.FileMode, write func(io.Writer) error) error {
 	if err := w.Flush(); err != nil {
 		return err
 	}
-	if err := f.Chmod(perm); err != nil {
+	if err := errors.Join(f.Chmod(perm), inheritOwner(f)); err != nil {
 		return err
 	}
 	return f.Sync()
@@ -110,7 +74,7 @@ func fill(f *os.File, perm fs.FileMode, write func(io.Writer) error) error {
 
 // SyncDir makes the names in a directory outlast a crash.
 func SyncDir(dir string) error {
-	if !unix {
+	if !isUnix {
 		return nil
 	}
 	d, err := os.Open(dir)

@@ -17,7 +17,7 @@ import (
 // wantOnly checks a file's content, and that nothing was left beside it.
 func wantOnly(t *testing.T, path, content string) {
 	t.Helper()
-	if got, err := secretfile.Read(path); string(got) != content || err != nil {
+	if got, err := secretfile.Read(path); string(got) != content+"\n" || err != nil {
 		t.Errorf("the file holds %q, %v; want %q", got, err, content)
 	}
 	if files, _ := os.ReadDir(filepath.Dir(path)); len(files) != 1 {
@@ -79,7 +79,7 @@ func TestErrorsNameCauseAndPlace(t *testing.T) {
 	dir := t.TempDir()
 	open, large, lost := filepath.Join(dir, "open"), filepath.Join(dir, "large"), filepath.Join(dir, "no", "key")
 	if err := errors.Join(
-		secretfile.Create(open, []byte("secret")), os.Chmod(open, 0o640), secretfile.Create(large, make([]byte, secretfile.MaxSize+1)),
+		secretfile.Create(open, []byte("secret")), os.Chmod(open, 0o644), secretfile.Create(large, make([]byte, secretfile.MaxSize+1)),
 	); err != nil {
 		t.Fatal(err)
 	}
