@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/recovery/backup"
 )
 
@@ -26,7 +26,7 @@ Whoever can read the backup can compute every group key in it.`,
 				if err != nil {
 					return err
 				}
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s: the keyring, and the log through event %d.\n", cli.Printable(args[0]), ends.Membership)
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s: the keyring, and the log through event %d.\n", text.Printable(args[0]), ends.Membership)
 				return err
 			})
 		},
@@ -63,7 +63,7 @@ starts on --data until "coordinator recover" has run.`,
 					return err
 				}
 				out := cmd.OutOrStdout()
-				fmt.Fprintf(out, "Restored %s. Run \"coordinator recover\" next.\n", cli.Printable(args[0]))
+				fmt.Fprintf(out, "Restored %s. Run \"coordinator recover\" next.\n", text.Printable(args[0]))
 				if restored.Users {
 					fmt.Fprintln(out, `Credentials that were revoked since the backup work again: check "coordinator credentials list".`)
 				}

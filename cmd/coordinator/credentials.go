@@ -12,6 +12,7 @@ import (
 
 	"github.com/keygrove/keygrove/internal/access"
 	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
@@ -74,7 +75,7 @@ Without limits, and mainly for a cluster:
 			if _, err := users.registry().Issue(cmd.Context(), user, out); err != nil {
 				return err
 			}
-			return users.report(cmd, fmt.Sprintf("Issued %s credentials to %s: use --nkey %s", user.Role, user.Name, cli.Printable(out)))
+			return users.report(cmd, fmt.Sprintf("Issued %s credentials to %s: use --nkey %s", user.Role, user.Name, text.Printable(out)))
 		},
 	}
 	var roles []string
@@ -99,10 +100,10 @@ func listCredentialsCommand(users *usersFile) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			table := cli.NewTable("name", "role", "namespace", "groups", "issued")
+			table := text.NewTable("name", "role", "namespace", "groups", "issued")
 			for _, u := range list {
-				table.Add(cli.Text(u.Name), cli.Text(string(u.Role)), cli.Text(string(u.Namespace)),
-					cli.Text(strings.Join(u.Groups, ",")), cli.Text(u.Issued.Format(time.RFC3339)))
+				table.Add(text.String(u.Name), text.String(string(u.Role)), text.String(string(u.Namespace)),
+					text.String(strings.Join(u.Groups, ",")), text.String(u.Issued.Format(time.RFC3339)))
 			}
 			return format.Write(cmd.OutOrStdout(), struct {
 				Credentials []access.User `json:"credentials"`
@@ -173,9 +174,9 @@ func (f *usersFile) report(cmd *cobra.Command, done string) error {
 	switch {
 	case served || err != nil:
 	case f.path != "":
-		cmd.PrintErrf("Not yet in force: copy %s to every server, and reload each one twice.\n", cli.Printable(f.path))
+		cmd.PrintErrf("Not yet in force: copy %s to every server, and reload each one twice.\n", text.Printable(f.path))
 	default:
-		cmd.PrintErrf("No embedded server is running on %s: this holds from its next start.\n", cli.Printable(f.Dir()))
+		cmd.PrintErrf("No embedded server is running on %s: this holds from its next start.\n", text.Printable(f.Dir()))
 	}
 	return err
 }

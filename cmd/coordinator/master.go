@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
@@ -40,7 +41,7 @@ func addMasterCommand(conn *cli.Connection) *cobra.Command {
 			}
 			fmt.Fprintln(cmd.OutOrStdout(), id)
 			fmt.Fprintf(cmd.ErrOrStderr(), "Copy %s to every coordinator's keyring, then run: coordinator master install %s\n",
-				cli.Printable(keyring.In(conn.Dir()).MasterFile(id)), id)
+				text.Printable(keyring.In(conn.Dir()).MasterFile(id)), id)
 			return nil
 		},
 	}
@@ -103,7 +104,7 @@ master from backups too.`,
 				if err := client.Destroy(ctx, ring, id); err != nil {
 					return err
 				}
-				fmt.Fprintf(cmd.OutOrStdout(), "Destroyed master %s in %s.\n", id, cli.Printable(string(ring)))
+				fmt.Fprintf(cmd.OutOrStdout(), "Destroyed master %s in %s.\n", id, text.Printable(string(ring)))
 				return nil
 			})
 		},

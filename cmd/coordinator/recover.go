@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
@@ -102,10 +102,10 @@ func describeSurvey(w io.Writer, s recovery.Survey) {
 		fmt.Fprintf(w, "It had reached commit %d and event %d at least.\n", s.Mark.Commit, s.Mark.Membership.Seq)
 	}
 	if s.Fault != nil {
-		fmt.Fprintf(w, "Damage: %s.\n", cli.Printable(s.Fault.Error()))
+		fmt.Fprintf(w, "Damage: %s.\n", text.Printable(s.Fault.Error()))
 	}
 	if s.Cut > 0 {
-		fmt.Fprintf(w, "Recovery cuts %s off the rekey stream.\n", audit.Count(s.Cut, "record"))
+		fmt.Fprintf(w, "Recovery cuts %s off the rekey stream.\n", text.Count(s.Cut, "record"))
 	}
 	if later := s.Events - s.Head.Membership.Seq; later > 0 || s.Missing > 0 {
 		fmt.Fprintf(w, "Of the later events, the roster counts %d; %d more are known to be missing.\n", later, s.Missing)
@@ -135,18 +135,18 @@ func (f *recoverFlags) apply(cmd *cobra.Command, r *recovery.Recovery, reviewed 
 	}
 	fmt.Fprintf(out, "Recovered under master %s. The head is %s.\n", outcome.Master, r.Head)
 	if outcome.Evidence != "" {
-		fmt.Fprintf(out, "The log as it was is archived in %s.\n", cli.Printable(outcome.Evidence))
+		fmt.Fprintf(out, "The log as it was is archived in %s.\n", text.Printable(outcome.Evidence))
 	}
 	if f.External() {
 		fmt.Fprintf(out, "Copy %s and %s to every other coordinator.\n",
-			cli.Printable(keyring.In(f.Dir()).MasterFile(outcome.Master)), cli.Printable(string(highwater.In(f.Dir(), f.Namespace()))))
+			text.Printable(keyring.In(f.Dir()).MasterFile(outcome.Master)), text.Printable(string(highwater.In(f.Dir(), f.Namespace()))))
 	}
 	return nil
 }
 
 // describeChanges names everyone who goes or comes, and counts the rest.
 func describeChanges(w io.Writer, changes []recovery.Change) error {
-	table := cli.NewTable("change", "group", "member", "key_id")
+	table := text.NewTable("change", "group", "member", "key_id")
 	var removed, admitted int
 	for _, c := range changes {
 		switch {
@@ -157,7 +157,7 @@ func describeChanges(w io.Writer, changes []recovery.Change) error {
 		default:
 			continue
 		}
-		table.Add(cli.Text(string(c.Op)), cli.Text(c.Group), cli.Text(c.Member), cli.Text(c.KeyID.String()))
+		table.Add(text.String(string(c.Op)), text.String(c.Group), text.String(c.Member), text.String(c.KeyID.String()))
 	}
 	if removed+admitted > 0 {
 		if err := table.WriteText(w); err != nil {

@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/coordinator/service"
@@ -159,14 +160,14 @@ func (f *serveFlags) greet(w io.Writer, s *service.Service, httpAddress string) 
 	if httpAddress != "" {
 		fmt.Fprintf(w, "  Health      http://%s/readyz\n", httpAddress)
 	}
-	fmt.Fprintf(w, "  Public key  %s\n", cli.Printable(filepath.Join(f.conn.Dir(), coordinator.TrustFile)))
+	fmt.Fprintf(w, "  Public key  %s\n", text.Printable(filepath.Join(f.conn.Dir(), coordinator.TrustFile)))
 	if s.Embedded == nil {
 		return
 	}
 	fmt.Fprint(w, "\nTry this in another terminal:\n")
 	if f.conn.Dir() != connect.DefaultDataDir() {
 		dir, _ := filepath.Abs(f.conn.Dir())
-		fmt.Fprintf(w, "  export KEYGROVE_DATA=%s\n", cli.Printable(shellQuote(dir)))
+		fmt.Fprintf(w, "  export KEYGROVE_DATA=%s\n", text.Printable(shellQuote(dir)))
 	}
 	if f.conn.Namespace().String() != string(events.DefaultNamespace) {
 		fmt.Fprintf(w, "  export KEYGROVE_NAMESPACE=%s\n", f.conn.Namespace())

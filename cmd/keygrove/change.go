@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/publisher"
 	"github.com/keygrove/keygrove/trust"
@@ -102,8 +103,8 @@ func (f *changeFlags) print(cmd *cobra.Command, r publisher.Result) error {
 		r.Outcome = "stored"
 	}
 	if f.format != cli.FormatTable {
-		table := cli.NewTable("seq", "outcome", "epoch", "code", "repeated", "id")
-		table.Add(cli.Int(r.Seq), cli.Text(string(r.Outcome)), cli.Int(r.Epoch), cli.Text(string(r.Code)), cli.Text(fmt.Sprint(r.Repeated)), cli.Text(r.ID))
+		table := text.NewTable("seq", "outcome", "epoch", "code", "repeated", "id")
+		table.Add(text.Int(r.Seq), text.String(string(r.Outcome)), text.Int(r.Epoch), text.String(string(r.Code)), text.String(fmt.Sprint(r.Repeated)), text.String(r.ID))
 		return f.format.Write(cmd.OutOrStdout(), r, table)
 	}
 	var line string
@@ -117,7 +118,7 @@ func (f *changeFlags) print(cmd *cobra.Command, r publisher.Result) error {
 	default:
 		line = fmt.Sprintf("%s (sequence %d)", f.effect(r.Epoch), r.Seq)
 	}
-	_, err := fmt.Fprintln(cmd.OutOrStdout(), cli.Printable(line))
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), text.Printable(line))
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/member"
 )
@@ -57,7 +58,7 @@ func cryptCommand(limit int64, crypt func(*member.Member, context.Context, []byt
 			return err
 		}
 		if cli.IsTerminal(cmd.OutOrStdout()) {
-			output = []byte(cli.PrintableText(string(output)))
+			output = []byte(text.PrintableDocument(string(output)))
 		}
 		_, err = cmd.OutOrStdout().Write(output)
 		return err

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/tracefile/importer"
@@ -86,7 +87,7 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	}
 	if plan.Keyless > 0 {
 		report.note(cmd, fmt.Sprintf("no key_id in %s: such a member can fetch no key until 'keygrove refresh' gives it one",
-			plural(plan.Keyless, "join")))
+			text.Count(plan.Keyless, "join")))
 	}
 	result := importer.Result{Tally: plan.Rehearsal}
 	if !f.dryRun {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/tracefile/importer"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
@@ -61,7 +62,7 @@ func (r *importReport) stopped(err error) error {
 		return fmt.Errorf("%w\nNothing was sent", err)
 	}
 	return fmt.Errorf("%w\n%d of %s are confirmed: run the same command again to go on",
-		err, r.Applied+r.Rejected+r.Duplicates, plural(r.Events, "event"))
+		err, r.Applied+r.Rejected+r.Duplicates, text.Count(r.Events, "event"))
 }
 
 func (r *importReport) print(w io.Writer, format cli.Format) error {
@@ -69,18 +70,18 @@ func (r *importReport) print(w io.Writer, format cli.Format) error {
 		_, err := fmt.Fprintln(w, r.summary())
 		return err
 	}
-	table := cli.NewTable("import_id", "dry_run", "events", "groups", "invalid", "applied", "rejected", "duplicates", "earlier")
-	table.Add(cli.Text(r.ID), cli.Text(strconv.FormatBool(r.DryRun)), cli.Int(r.Events), cli.Int(r.Groups), cli.Int(r.Invalid),
-		cli.Int(r.Applied), cli.Int(r.Rejected), cli.Int(r.Duplicates), cli.Int(r.Earlier))
+	table := text.NewTable("import_id", "dry_run", "events", "groups", "invalid", "applied", "rejected", "duplicates", "earlier")
+	table.Add(text.String(r.ID), text.String(strconv.FormatBool(r.DryRun)), text.Int(r.Events), text.Int(r.Groups), text.Int(r.Invalid),
+		text.Int(r.Applied), text.Int(r.Rejected), text.Int(r.Duplicates), text.Int(r.Earlier))
 	return format.Write(w, r, table)
 }
 
 func (r *importReport) summary() string {
-	file := plural(r.Events, "event") + " in " + plural(r.Groups, "group")
+	file := text.Count(r.Events, "event") + " in " + text.Count(r.Groups, "group")
 	if r.Invalid > 0 {
-		file += ", without " + plural(r.Invalid, "invalid row")
+		file += ", without " + text.Count(r.Invalid, "invalid row")
 	}
-	outcomes := fmt.Sprintf("%d applied, %d rejected, %s", r.Applied, r.Rejected, plural(r.Duplicates, "duplicate"))
+	outcomes := fmt.Sprintf("%d applied, %d rejected, %s", r.Applied, r.Rejected, text.Count(r.Duplicates, "duplicate"))
 	const again = "To apply these rows once more, give a new --label."
 	switch {
 	case r.DryRun:
@@ -97,13 +98,6 @@ func (r *importReport) summary() string {
 
 func printImportWarnings(cmd *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", cli.Printable(warning))
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", text.Printable(warning))
 	}
-}
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return strconv.Itoa(n) + " " + noun + "s"
 }

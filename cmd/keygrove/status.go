@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
@@ -74,15 +75,15 @@ how many members use each. With --member it fails for one who is not in the grou
 	return cmd
 }
 
-func groupTable(s events.Status) *cli.Table {
+func groupTable(s events.Status) *text.Table {
 	if m := s.Member; m != nil {
-		table := cli.NewTable("group", "epoch", "member", "weight", "key_id", "since")
-		table.Add(cli.Text(s.Group), cli.Int(s.Epoch), cli.Text(m.Name), cli.Number(m.Weight.String()), cli.Text(m.KeyID.String()), cli.Int(m.Since))
+		table := text.NewTable("group", "epoch", "member", "weight", "key_id", "since")
+		table.Add(text.String(s.Group), text.Int(s.Epoch), text.String(m.Name), text.Number(m.Weight.String()), text.String(m.KeyID.String()), text.Int(m.Since))
 		return table
 	}
-	table := cli.NewTable("group", "epoch", "members", "algorithm", "backward_secrecy", "min_weight")
-	table.Add(cli.Text(s.Group), cli.Int(s.Epoch), cli.Int(s.Members), cli.Text(string(s.Algorithm)),
-		cli.Text(strconv.FormatBool(s.BackwardSecrecy)), cli.Number(s.MinWeight.String()))
+	table := text.NewTable("group", "epoch", "members", "algorithm", "backward_secrecy", "min_weight")
+	table.Add(text.String(s.Group), text.Int(s.Epoch), text.Int(s.Members), text.String(string(s.Algorithm)),
+		text.String(strconv.FormatBool(s.BackwardSecrecy)), text.Number(s.MinWeight.String()))
 	return table
 }
 
@@ -92,17 +93,17 @@ func printService(w io.Writer, format cli.Format, s admin.Status) error {
 		if s.Leading {
 			role = "leader"
 		}
-		fmt.Fprintf(w, "namespace  %s, answered by %s (%s)\n", s.Namespace, cli.Printable(s.Coordinator), role)
+		fmt.Fprintf(w, "namespace  %s, answered by %s (%s)\n", s.Namespace, text.Printable(s.Coordinator), role)
 		fmt.Fprintf(w, "groups     %d\nmembers    %d\n", s.Groups, s.Members)
 		fmt.Fprintf(w, "events     %d committed, %d waiting\nhead       %s\n", s.Events, s.Waiting, s.Head)
 		if s.Damage != "" {
-			fmt.Fprintf(w, "DAMAGE     %s\n", cli.Printable(s.Damage))
+			fmt.Fprintf(w, "DAMAGE     %s\n", text.Printable(s.Damage))
 		}
 		fmt.Fprintln(w)
 	}
-	table := cli.NewTable("master", "installed", "members", "state")
+	table := text.NewTable("master", "installed", "members", "state")
 	for _, m := range s.Masters {
-		table.Add(cli.Text(m.ID.String()), cli.Text(m.Installed.Format(time.RFC3339)), cli.Int(m.Members), cli.Text(masterState(m)))
+		table.Add(text.String(m.ID.String()), text.String(m.Installed.Format(time.RFC3339)), text.Int(m.Members), text.String(masterState(m)))
 	}
 	return format.Write(w, s, table)
 }

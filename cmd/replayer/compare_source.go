@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/compare"
 )
@@ -52,7 +52,7 @@ func (f *compareFlags) openLog(cmd *cobra.Command) (*comparedTraffic, error) {
 	events := compare.FromLog(log.Events(cmd.Context()), f.group)
 	notes := func() []string {
 		if waiting := log.Tail().Events; waiting > 0 {
-			return []string{fmt.Sprintf("left out: %s that no commit covers yet", audit.Count(waiting, "event"))}
+			return []string{fmt.Sprintf("left out: %s that no commit covers yet", text.Count(waiting, "event"))}
 		}
 		return nil
 	}

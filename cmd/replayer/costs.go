@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
@@ -68,20 +68,20 @@ func (f *costsFlags) run(cmd *cobra.Command) error {
 	}{p, bill}
 	total := bill.Total
 	intro := fmt.Sprintf("%s took %s: %s, %s. Batching saved %s (%.1f%%).",
-		audit.Count(total.Changes, "change"), audit.Count(total.Rekeys, "rekey"), audit.Count(total.Keys, "key"),
-		audit.Count(total.Bytes, "byte"), audit.Count(total.Unbatched-total.Keys, "key"), 100*total.Saved)
-	return writeAnswer(cmd.OutOrStdout(), f.format, object, intro, func() *cli.Table { return f.table(bill) })
+		text.Count(total.Changes, "change"), text.Count(total.Rekeys, "rekey"), text.Count(total.Keys, "key"),
+		text.Count(total.Bytes, "byte"), text.Count(total.Unbatched-total.Keys, "key"), 100*total.Saved)
+	return writeAnswer(cmd.OutOrStdout(), f.format, object, intro, func() *text.Table { return f.table(bill) })
 }
 
-func (f *costsFlags) table(bill *query.Bill) *cli.Table {
-	t := cli.NewTable("period", "group", "changes", "rekeys", "keys_sent", "bytes", "mean", "p99", "worst", "keys_unbatched", "saved")
+func (f *costsFlags) table(bill *query.Bill) *text.Table {
+	t := text.NewTable("period", "group", "changes", "rekeys", "keys_sent", "bytes", "mean", "p99", "worst", "keys_unbatched", "saved")
 	for _, c := range bill.Results {
-		saved := cli.Float(c.Saved, 4)
+		saved := text.Float(c.Saved, 4)
 		if f.format == cli.FormatTable {
-			saved = cli.Number(fmt.Sprintf("%.1f%%", 100*c.Saved))
+			saved = text.Number(fmt.Sprintf("%.1f%%", 100*c.Saved))
 		}
-		t.Add(cli.Text(cmp.Or(c.Period, string(query.All))), cli.Text(cmp.Or(c.Group, "*")), cli.Int(c.Changes), cli.Int(c.Rekeys),
-			cli.Int(c.Keys), cli.Int(c.Bytes), cli.Float(c.Mean, 2), cli.Int(c.P99), cli.Int(c.Worst), cli.Int(c.Unbatched), saved)
+		t.Add(text.String(cmp.Or(c.Period, string(query.All))), text.String(cmp.Or(c.Group, "*")), text.Int(c.Changes), text.Int(c.Rekeys),
+			text.Int(c.Keys), text.Int(c.Bytes), text.Float(c.Mean, 2), text.Int(c.P99), text.Int(c.Worst), text.Int(c.Unbatched), saved)
 	}
 	return t
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/ledger"
 )
@@ -127,10 +128,10 @@ func (f *exportFlags) copy(cmd *cobra.Command, source audit.Source, w io.Writer)
 func (f *exportFlags) print(w io.Writer, r exported) error {
 	if f.format == cli.FormatTable {
 		_, err := fmt.Fprintf(w, "Wrote %s: %s, and %d not yet committed.\nHead: %s\n",
-			cli.Printable(r.File), audit.Count(r.Events, "committed event"), r.Uncommitted, r.Head)
+			text.Printable(r.File), text.Count(r.Events, "committed event"), r.Uncommitted, r.Head)
 		return err
 	}
-	t := cli.NewTable("verified", "file", "events", "uncommitted", "head")
-	t.Add(cli.Text(strconv.FormatBool(r.Verified)), cli.Text(r.File), cli.Int(r.Events), cli.Int(r.Uncommitted), cli.Text(r.Head.String()))
+	t := text.NewTable("verified", "file", "events", "uncommitted", "head")
+	t.Add(text.String(strconv.FormatBool(r.Verified)), text.String(r.File), text.Int(r.Events), text.Int(r.Uncommitted), text.String(r.Head.String()))
 	return f.format.Write(w, r, t)
 }

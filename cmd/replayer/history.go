@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
@@ -89,7 +89,7 @@ func writeReaders(w io.Writer, format cli.Format, p provenance, r *query.Readers
 		}
 	}
 	intro := fmt.Sprintf("Group %s at epoch %d, %s\n%d of %s could read.",
-		r.Group, r.Epoch, describeMoment(r.Moment), readers, audit.Count(len(r.Members), "member"))
+		r.Group, r.Epoch, describeMoment(r.Moment), readers, text.Count(len(r.Members), "member"))
 	if readers < len(r.Members) {
 		intro += " A member without a key_id can fetch no key."
 	}
@@ -100,11 +100,11 @@ func writeReaders(w io.Writer, format cli.Format, p provenance, r *query.Readers
 		provenance
 		*query.Readership
 	}{p, r}
-	return writeAnswer(w, format, object, intro, func() *cli.Table {
-		t := cli.NewTable("member", "could_read", "key_id", "joined", "sequence", "actor", "reason")
+	return writeAnswer(w, format, object, intro, func() *text.Table {
+		t := text.NewTable("member", "could_read", "key_id", "joined", "sequence", "actor", "reason")
 		for _, m := range r.Members {
-			t.Add(cli.Text(m.Name), cli.Text(strconv.FormatBool(m.CouldRead)), cli.Text(m.KeyID.String()),
-				timeCell(m.Joined.Time), cli.Int(m.Joined.Sequence), cli.Text(m.Joined.Actor), cli.Text(m.Joined.Reason))
+			t.Add(text.String(m.Name), text.String(strconv.FormatBool(m.CouldRead)), text.String(m.KeyID.String()),
+				timeCell(m.Joined.Time), text.Int(m.Joined.Sequence), text.String(m.Joined.Actor), text.String(m.Joined.Reason))
 		}
 		return t
 	})

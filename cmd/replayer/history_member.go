@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
@@ -18,8 +18,8 @@ func writeHistory(w io.Writer, format cli.Format, p provenance, h *query.History
 		*query.History
 	}{p, h}
 	intro := fmt.Sprintf("Member %s: %s, %s",
-		cli.Printable(h.Member), audit.Count(len(h.Memberships), "membership"), audit.Count(len(h.Events), "event"))
-	err := writeAnswer(w, format, object, intro, func() *cli.Table { return membershipsTable(h) })
+		text.Printable(h.Member), text.Count(len(h.Memberships), "membership"), text.Count(len(h.Events), "event"))
+	err := writeAnswer(w, format, object, intro, func() *text.Table { return membershipsTable(h) })
 	if err != nil || format != cli.FormatTable || len(h.Events) == 0 {
 		return err
 	}
@@ -27,20 +27,20 @@ func writeHistory(w io.Writer, format cli.Format, p provenance, h *query.History
 	return changesTable(h).WriteText(w)
 }
 
-func membershipsTable(h *query.History) *cli.Table {
-	t := cli.NewTable("group", "joined", "joined_by", "left", "left_by", "could_read", "removal_seconds")
+func membershipsTable(h *query.History) *text.Table {
+	t := text.NewTable("group", "joined", "joined_by", "left", "left_by", "could_read", "removal_seconds")
 	for _, m := range h.Memberships {
 		left := cmp.Or(m.Left, &query.Change{})
-		t.Add(cli.Text(m.Group), wordCell(m.Joined.Word), cli.Text(m.Joined.Actor), wordCell(left.Word), cli.Text(left.Actor),
-			cli.Text(describeEpochs(m)), optionalFloat(m.RemovalSeconds, 3))
+		t.Add(text.String(m.Group), wordCell(m.Joined.Word), text.String(m.Joined.Actor), wordCell(left.Word), text.String(left.Actor),
+			text.String(describeEpochs(m)), optionalFloat(m.RemovalSeconds, 3))
 	}
 	return t
 }
 
 // wordCell says when an event came, even in a trace without times.
-func wordCell(w query.Word) cli.Cell {
+func wordCell(w query.Word) text.Cell {
 	if w.Time.IsZero() && w.Sequence != 0 {
-		return cli.Text(fmt.Sprint("sequence ", w.Sequence))
+		return text.String(fmt.Sprint("sequence ", w.Sequence))
 	}
 	return timeCell(w.Time)
 }
@@ -67,15 +67,15 @@ func describeEpochs(m *query.Membership) string {
 	return text
 }
 
-func changesTable(h *query.History) *cli.Table {
-	t := cli.NewTable("sequence", "time", "group", "op", "outcome", "epoch", "actor", "reason")
+func changesTable(h *query.History) *text.Table {
+	t := text.NewTable("sequence", "time", "group", "op", "outcome", "epoch", "actor", "reason")
 	for _, c := range h.Events {
-		var epoch cli.Cell
+		var epoch text.Cell
 		if c.Outcome == events.Applied {
-			epoch = cli.Int(c.Epoch)
+			epoch = text.Int(c.Epoch)
 		}
-		t.Add(cli.Int(c.Sequence), timeCell(c.Time), cli.Text(c.Group), cli.Text(string(c.Op)),
-			cli.Text(strings.TrimSuffix(string(c.Outcome)+": "+string(c.Code), ": ")), epoch, cli.Text(c.Actor), cli.Text(c.Reason))
+		t.Add(text.Int(c.Sequence), timeCell(c.Time), text.String(c.Group), text.String(string(c.Op)),
+			text.String(strings.TrimSuffix(string(c.Outcome)+": "+string(c.Code), ": ")), epoch, text.String(c.Actor), text.String(c.Reason))
 	}
 	return t
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/compare/simulate"
 	"github.com/keygrove/keygrove/tree"
@@ -91,10 +92,10 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	if c.Runs == 1 {
 		margin = ""
 	}
-	table := cli.NewTable("ALGORITHM", "JOIN", margin, "LEAVE", margin, "BOTH")
+	table := text.NewTable("ALGORITHM", "JOIN", margin, "LEAVE", margin, "BOTH")
 	for _, r := range results {
-		table.Add(cli.Text(string(r.Algorithm)), cli.Float(r.JoinCost, 2), optionalFloat(r.JoinMargin, 2),
-			cli.Float(r.LeaveCost, 2), optionalFloat(r.LeaveMargin, 2), cli.Float(r.JoinCost+r.LeaveCost, 2))
+		table.Add(text.String(string(r.Algorithm)), text.Float(r.JoinCost, 2), optionalFloat(r.JoinMargin, 2),
+			text.Float(r.LeaveCost, 2), optionalFloat(r.LeaveMargin, 2), text.Float(r.JoinCost+r.LeaveCost, 2))
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "Mean keys replaced (members %d, changes %d, runs %d, seed %d).\n\n", c.Members, c.Changes, c.Runs, c.Seed)
 	return table.WriteText(cmd.OutOrStdout())
@@ -125,11 +126,11 @@ func runSimulation(cmd *cobra.Command, c simulate.Config) ([]simulated, error) {
 
 // writeData writes results as JSON or CSV.
 func (f *simulateFlags) writeData(w io.Writer, results []simulated) error {
-	table := cli.NewTable("algorithm", "join_cost", "leave_cost", "join_margin", "leave_margin",
+	table := text.NewTable("algorithm", "join_cost", "leave_cost", "join_margin", "leave_margin",
 		"members", "changes", "runs", "paper_join_cost", "paper_leave_cost")
 	for _, r := range results {
-		table.Add(cli.Text(string(r.Algorithm)), cli.Float(r.JoinCost, 4), cli.Float(r.LeaveCost, 4),
-			optionalFloat(r.JoinMargin, 4), optionalFloat(r.LeaveMargin, 4), cli.Int(r.Members), cli.Int(r.Changes), cli.Int(r.Runs),
+		table.Add(text.String(string(r.Algorithm)), text.Float(r.JoinCost, 4), text.Float(r.LeaveCost, 4),
+			optionalFloat(r.JoinMargin, 4), optionalFloat(r.LeaveMargin, 4), text.Int(r.Members), text.Int(r.Changes), text.Int(r.Runs),
 			optionalFloat(r.PaperJoin, 2), optionalFloat(r.PaperLeave, 2))
 	}
 	return f.format.Write(w, struct {
@@ -138,9 +139,9 @@ func (f *simulateFlags) writeData(w io.Writer, results []simulated) error {
 	}{f.config.Seed, results}, table)
 }
 
-func optionalFloat(x *float64, decimals int) cli.Cell {
+func optionalFloat(x *float64, decimals int) text.Cell {
 	if x == nil {
-		return cli.Cell{}
+		return text.Cell{}
 	}
-	return cli.Float(*x, decimals)
+	return text.Float(*x, decimals)
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/compare/simulate"
 )
@@ -12,7 +13,7 @@ import (
 // runPaper runs the four settings of the paper's tables.
 func (f *simulateFlags) runPaper(cmd *cobra.Command) error {
 	header := []string{"ALGORITHM"}
-	joins, leaves := make([][]cli.Cell, len(f.config.Algorithms)), make([][]cli.Cell, len(f.config.Algorithms))
+	joins, leaves := make([][]text.Cell, len(f.config.Algorithms)), make([][]text.Cell, len(f.config.Algorithms))
 	var all []simulated
 	var footnote string
 	for _, column := range simulate.Paper() {
@@ -43,10 +44,10 @@ func (f *simulateFlags) runPaper(cmd *cobra.Command) error {
 	if f.format != cli.FormatTable {
 		return f.writeData(out, all)
 	}
-	for i, rows := range [][][]cli.Cell{joins, leaves} {
-		table := cli.NewTable(header...)
+	for i, rows := range [][][]text.Cell{joins, leaves} {
+		table := text.NewTable(header...)
 		for j, a := range f.config.Algorithms {
-			table.Add(append([]cli.Cell{cli.Text(string(a))}, rows[j]...)...)
+			table.Add(append([]text.Cell{text.String(string(a))}, rows[j]...)...)
 		}
 		fmt.Fprintln(out, []string{"Table I: mean cost of a join", "Table II: mean cost of a leave"}[i])
 		if err := table.WriteText(out); err != nil {
@@ -59,13 +60,13 @@ func (f *simulateFlags) runPaper(cmd *cobra.Command) error {
 	return err
 }
 
-func besidePaper(mean float64, margin, printed *float64, mark string) cli.Cell {
-	text := fmt.Sprintf("%.2f", mean)
+func besidePaper(mean float64, margin, printed *float64, mark string) text.Cell {
+	cell := fmt.Sprintf("%.2f", mean)
 	if margin != nil {
-		text += fmt.Sprintf(" ±%.2f", *margin)
+		cell += fmt.Sprintf(" ±%.2f", *margin)
 	}
 	if printed != nil {
-		text += fmt.Sprintf(" (%.2f)%s", *printed, mark)
+		cell += fmt.Sprintf(" (%.2f)%s", *printed, mark)
 	}
-	return cli.Text(text)
+	return text.String(cell)
 }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/tree"
 )
@@ -56,7 +56,7 @@ func (f *timelineFlags) ask(cmd *cobra.Command, group string, question func(quer
 	defer log.close()
 	err = withProgress(cmd, &log.Progress, func() error { return question(log) })
 	if waiting := log.Tail().Events; waiting > 0 {
-		printWarnings(cmd, []string{fmt.Sprintf("left out: %s that no commit covers yet", audit.Count(waiting, "event"))})
+		printWarnings(cmd, []string{fmt.Sprintf("left out: %s that no commit covers yet", text.Count(waiting, "event"))})
 	}
 	return provenance{Verified: log.Trusted()}, logError(err)
 }

@@ -5,13 +5,13 @@ import (
 	"io"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
 // writeAnswer is [cli.Format.Write], with some lines above the table on a terminal.
-func writeAnswer(w io.Writer, format cli.Format, object any, intro string, table func() *cli.Table) error {
+func writeAnswer(w io.Writer, format cli.Format, object any, intro string, table func() *text.Table) error {
 	if format == cli.FormatJSON {
 		return cli.WriteJSON(w, object)
 	}
@@ -23,11 +23,11 @@ func writeAnswer(w io.Writer, format cli.Format, object any, intro string, table
 	return format.Write(w, object, table())
 }
 
-func timeCell(t time.Time) cli.Cell {
+func timeCell(t time.Time) text.Cell {
 	if t.IsZero() {
-		return cli.Cell{}
+		return text.Cell{}
 	}
-	return cli.Text(t.Format(time.RFC3339))
+	return text.String(t.Format(time.RFC3339))
 }
 
 func describeMoment(m query.Moment) string {
@@ -46,7 +46,7 @@ func stateTitle(s *query.GroupState) string {
 }
 
 func writeGroup(w io.Writer, format cli.Format, p provenance, s *query.GroupState) error {
-	intro := fmt.Sprintf("%s\n%s, height %d, placed by %s", stateTitle(s), audit.Count(s.Size, "member"), s.Height, s.Algorithm)
+	intro := fmt.Sprintf("%s\n%s, height %d, placed by %s", stateTitle(s), text.Count(s.Size, "member"), s.Height, s.Algorithm)
 	if !s.BackwardSecrecy {
 		intro += ", without backward secrecy"
 	}
@@ -55,10 +55,10 @@ func writeGroup(w io.Writer, format cli.Format, p provenance, s *query.GroupStat
 		provenance
 		*query.GroupState
 	}{p, s}
-	return writeAnswer(w, format, object, intro, func() *cli.Table {
-		t := cli.NewTable("member", "weight", "depth", "path", "key_id")
+	return writeAnswer(w, format, object, intro, func() *text.Table {
+		t := text.NewTable("member", "weight", "depth", "path", "key_id")
 		for _, m := range s.Members {
-			t.Add(cli.Text(m.Name), cli.Number(m.Weight.String()), cli.Int(m.Depth), cli.Text(m.Path), cli.Text(m.KeyID.String()))
+			t.Add(text.String(m.Name), text.Number(m.Weight.String()), text.Int(m.Depth), text.String(m.Path), text.String(m.KeyID.String()))
 		}
 		return t
 	})
@@ -69,11 +69,11 @@ func writeOverview(w io.Writer, format cli.Format, p provenance, o *query.Overvi
 		provenance
 		*query.Overview
 	}{p, o}
-	return writeAnswer(w, format, object, audit.Count(len(o.Groups), "group")+" "+describeMoment(o.Moment), func() *cli.Table {
-		t := cli.NewTable("group", "size", "epoch", "algorithm", "height", "mean_depth", "optimum", "entropy")
+	return writeAnswer(w, format, object, text.Count(len(o.Groups), "group")+" "+describeMoment(o.Moment), func() *text.Table {
+		t := text.NewTable("group", "size", "epoch", "algorithm", "height", "mean_depth", "optimum", "entropy")
 		for _, g := range o.Groups {
-			t.Add(cli.Text(g.Group), cli.Int(g.Size), cli.Int(g.Epoch), cli.Text(string(g.Algorithm)), cli.Int(g.Height),
-				cli.Float(g.MeanDepth, 3), cli.Float(g.Optimum, 3), cli.Float(g.Entropy, 3))
+			t.Add(text.String(g.Group), text.Int(g.Size), text.Int(g.Epoch), text.String(string(g.Algorithm)), text.Int(g.Height),
+				text.Float(g.MeanDepth, 3), text.Float(g.Optimum, 3), text.Float(g.Entropy, 3))
 		}
 		return t
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/tree"
@@ -49,7 +50,7 @@ func checkGroupFlag(group string) error {
 // printWarnings prints a reader's notes and the fold's findings on standard error.
 func printWarnings(cmd *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", cli.Printable(warning))
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", text.Printable(warning))
 	}
 }
 

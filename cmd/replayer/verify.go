@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/rekey"
@@ -114,13 +115,13 @@ func (f *verifyFlags) print(w io.Writer, r *audit.Report) error {
 	case cli.FormatJSON:
 		return cli.WriteJSON(w, r)
 	case cli.FormatCSV:
-		var fault cli.Cell
+		var fault text.Cell
 		if r.Fault != nil {
-			fault = cli.Text(r.Fault.Error())
+			fault = text.String(r.Fault.Error())
 		}
-		t := cli.NewTable("ok", "events", "uncommitted", "commits", "rekeys", "recomputed", "strays", "head", "fault", "not_checked")
-		t.Add(cli.Text(strconv.FormatBool(r.OK)), cli.Int(r.Events), cli.Int(r.Uncommitted), cli.Int(r.Commits), cli.Int(r.Rekeys),
-			cli.Int(r.Recomputed), cli.Int(r.Strays), cli.Text(r.Head.String()), fault, cli.Text(strings.Join(r.NotChecked, " ")))
+		t := text.NewTable("ok", "events", "uncommitted", "commits", "rekeys", "recomputed", "strays", "head", "fault", "not_checked")
+		t.Add(text.String(strconv.FormatBool(r.OK)), text.Int(r.Events), text.Int(r.Uncommitted), text.Int(r.Commits), text.Int(r.Rekeys),
+			text.Int(r.Recomputed), text.Int(r.Strays), text.String(r.Head.String()), fault, text.String(strings.Join(r.NotChecked, " ")))
 		return t.WriteCSV(w)
 	}
 	_, err := w.Write(f.verdict(r))
@@ -129,17 +130,17 @@ func (f *verifyFlags) print(w io.Writer, r *audit.Report) error {
 
 func (f *verifyFlags) verdict(r *audit.Report) []byte {
 	var out bytes.Buffer
-	covered := fmt.Sprintf("%s, %s and %s", audit.Count(r.Events, "event"), audit.Count(r.Rekeys, "rekey"), audit.Count(r.Commits, "commit"))
+	covered := fmt.Sprintf("%s, %s and %s", text.Count(r.Events, "event"), text.Count(r.Rekeys, "rekey"), text.Count(r.Commits, "commit"))
 	if r.OK {
-		fmt.Fprintf(&out, "OK: %s verified; %s not yet committed.\nHead: %s\n", covered, audit.Count(r.Uncommitted, "event"), r.Head)
+		fmt.Fprintf(&out, "OK: %s verified; %s not yet committed.\nHead: %s\n", covered, text.Count(r.Uncommitted, "event"), r.Head)
 		if r.Commits > 0 {
 			fmt.Fprintf(&out, "Last commit: %s\n", r.HeadTime.Format(time.RFC3339))
 		}
 	} else {
-		fmt.Fprintf(&out, "FAILED at %s\nChecked until then: %s.\n", cli.Printable(r.Fault.Error()), covered)
+		fmt.Fprintf(&out, "FAILED at %s\nChecked until then: %s.\n", text.Printable(r.Fault.Error()), covered)
 	}
 	if r.Recomputed > 0 {
-		fmt.Fprintf(&out, "Recomputed from the keyring: every byte of %s.\n", audit.Count(r.Recomputed, "rekey"))
+		fmt.Fprintf(&out, "Recomputed from the keyring: every byte of %s.\n", text.Count(r.Recomputed, "rekey"))
 	}
 	if r.OK && f.since != (audit.Checkpoint{}) {
 		fmt.Fprintf(&out, "The log has only grown since commit %d.\n", f.since.Commit)

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/keygrove/keygrove/internal/base/text"
+
 	"github.com/spf13/cobra"
 )
 
@@ -37,7 +39,7 @@ func (f *Format) AddFlag(cmd *cobra.Command, extra ...Format) {
 }
 
 // Write prints a result: the object as JSON, or else the table.
-func (f Format) Write(w io.Writer, object any, table *Table) error {
+func (f Format) Write(w io.Writer, object any, table *text.Table) error {
 	switch f {
 	case FormatJSON:
 		return WriteJSON(w, object)
@@ -60,7 +62,7 @@ func WriteJSON(w io.Writer, object any) error {
 	// The encoder lets direction marks and the controls above ASCII through.
 	out := bufio.NewWriter(w)
 	for _, r := range encoded.String() {
-		if r != '\n' && disruptive(r) {
+		if r != '\n' && text.IsDisruptive(r) {
 			fmt.Fprintf(out, `\u%04x`, r)
 		} else {
 			_, _ = out.WriteRune(r) // Flush reports it

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
@@ -140,4 +141,14 @@ func noSubcommand(cmd *cobra.Command, args []string) error {
 		return Usagef("unknown command %q: did you mean %s?", args[0], strings.Join(near, " or "))
 	}
 	return Usagef("unknown command %q", args[0])
+}
+
+// printableLines keeps line breaks, but indents what follows them, so that
+// quoted text cannot pass for a message of its own.
+func printableLines(s string) string {
+	lines := strings.Split(strings.TrimRight(s, "\n"), "\n")
+	for i, line := range lines {
+		lines[i] = text.Printable(line)
+	}
+	return strings.Join(lines, "\n  ")
 }

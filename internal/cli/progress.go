@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/keygrove/keygrove/internal/base/text"
+
 	"golang.org/x/term"
 )
 
@@ -46,10 +48,10 @@ func (p *Progress) Update(format string, args ...any) {
 		return
 	}
 	p.drawn = time.Now()
-	line, used := Printable(fmt.Sprintf(format, args...)), 0
+	line, used := text.Printable(fmt.Sprintf(format, args...)), 0
 	for i, r := range line {
 		// A line that wraps cannot be cleared. Some terminals report no width.
-		if used += runeColumns(r); p.width > 0 && used >= p.width {
+		if used += text.RuneColumns(r); p.width > 0 && used >= p.width {
 			line = line[:i]
 			break
 		}

@@ -7,16 +7,17 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
 func TestUsersTextStaysText(t *testing.T) {
-	table := cli.NewTable("name", "n")
-	table.Add(cli.Text("=1+1"), cli.Int(-5))
-	table.Add(cli.Text("東京"), cli.Float(0.5, 2))
-	table.Add(cli.Text("a\u202e\n\xff"), cli.Number("+4%"))
-	table.Add(cli.Text(" @x,y"), cli.Number("-A1"))
-	table.Add(cli.Text("e\u0301"))
+	table := text.NewTable("name", "n")
+	table.Add(text.String("=1+1"), text.Int(-5))
+	table.Add(text.String("東京"), text.Float(0.5, 2))
+	table.Add(text.String("a\u202e\n\xff"), text.Number("+4%"))
+	table.Add(text.String(" @x,y"), text.Number("-A1"))
+	table.Add(text.String("e\u0301"))
 	for format, want := range map[cli.Format][]string{
 		cli.FormatTable: {
 			"NAME              N",

@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 // A Seat is one member's place in one group.
@@ -46,7 +46,7 @@ func (r Roster) WriteCSV(w io.Writer) error {
 // escape keeps a name from acting on a spreadsheet or a terminal. Unlike a table's
 // cell, it must read back exactly.
 func escape(name string) string {
-	if !strings.HasPrefix(name, "'") && !cli.IsFormula(name) && cli.Printable(name) == name {
+	if !strings.HasPrefix(name, "'") && !text.IsFormula(name) && text.Printable(name) == name {
 		return name
 	}
 	quoted := strconv.Quote(name)

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/recovery"
 )
 
@@ -21,15 +21,15 @@ func FuzzANameIsHarmlessAndReadsBackExactly(f *testing.F) {
 			t.Skip()
 		}
 		roster := recovery.Roster{{Group: "-g", Member: name}: {1}, {Group: "g", Member: "keyless"}: {}}
-		var text strings.Builder
-		check(t, roster.WriteCSV(&text))
-		if back, err := recovery.ReadRoster(strings.NewReader(text.String())); err != nil || !maps.Equal(back, roster) {
-			t.Errorf("%q reads back as %v, %v", &text, back, err)
+		var file strings.Builder
+		check(t, roster.WriteCSV(&file))
+		if back, err := recovery.ReadRoster(strings.NewReader(file.String())); err != nil || !maps.Equal(back, roster) {
+			t.Errorf("%q reads back as %v, %v", &file, back, err)
 		}
-		rows, err := csv.NewReader(strings.NewReader(text.String())).ReadAll()
+		rows, err := csv.NewReader(strings.NewReader(file.String())).ReadAll()
 		check(t, err)
 		for _, cell := range slices.Concat(rows...) {
-			if cli.IsFormula(cell) || cli.Printable(cell) != cell {
+			if text.IsFormula(cell) || text.Printable(cell) != cell {
 				t.Errorf("the cell %q is not harmless", cell)
 			}
 		}

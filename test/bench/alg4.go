@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/tree"
 )
 
@@ -30,7 +31,7 @@ func measureAlg4(ctx context.Context, b *bench) ([]figure, error) {
 		}
 	}
 	each := func(a tree.Algorithm) float64 { return 1 / timings[a].rate(changes) }
-	what := func(pair string) string { return fmt.Sprintf("%s, %s members", pair, count(members)) }
+	what := func(pair string) string { return fmt.Sprintf("%s, %s members", pair, text.Thousands(members)) }
 	return []figure{
 		{what("alg4 against the scan"), seconds, each(tree.Alg4), 1 / scanning.rate(scans), target{atLeast: 200}, true},
 		{what("alg4 against alg3"), seconds, each(tree.Alg4), each(tree.Alg3), target{atMost: 3}, false},

@@ -12,6 +12,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/access"
 	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/ops/connect"
 	"github.com/keygrove/keygrove/ops/embedded"
 )
@@ -51,7 +52,7 @@ func measureFanOut(ctx context.Context, b *bench) ([]figure, error) {
 		return err
 	})
 	return []figure{
-		{what: fmt.Sprintf("deliveries of 1 KiB to %s connections", count(a.size)), unit: perSecond, keygrove: rounds.rate(a.size)},
+		{what: fmt.Sprintf("deliveries of 1 KiB to %s connections", text.Thousands(a.size)), unit: perSecond, keygrove: rounds.rate(a.size)},
 		{what: "memory for a connection", unit: bytes, keygrove: (memory() - idle) / float64(a.size)},
 	}, err
 }

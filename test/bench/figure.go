@@ -5,6 +5,8 @@ import (
 	"io"
 	"math"
 	"strconv"
+
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 // A figure is one line of the results.
@@ -47,17 +49,9 @@ func round(v float64) string {
 	digits := int(math.Floor(math.Log10(v))) + 1
 	step := math.Pow10(digits - 3)
 	if v = math.Round(v/step) * step; digits >= 3 {
-		return count(int(v))
+		return text.Thousands(int(v))
 	}
 	return strconv.FormatFloat(v, 'f', 3-digits, 64)
-}
-
-// count writes a number with commas between its thousands.
-func count(n int) string {
-	if n < 1000 {
-		return strconv.Itoa(n)
-	}
-	return fmt.Sprintf("%s,%03d", count(n/1000), n%1000)
 }
 
 // printLine writes a row of a Markdown table.

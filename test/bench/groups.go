@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 func measureGroups(ctx context.Context, b *bench) ([]figure, error) {
@@ -24,7 +25,7 @@ func measureGroups(ctx context.Context, b *bench) ([]figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	backlog.what = fmt.Sprintf("events, %s groups of %d", count(groups), membersEach)
+	backlog.what = fmt.Sprintf("events, %s groups of %d", text.Thousands(groups), membersEach)
 
 	// This spans several rounds of heads, each of which signs for every group.
 	var receipts samples

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
@@ -41,7 +42,7 @@ func measureGrowth(ctx context.Context, b *bench) ([]figure, error) {
 			}
 		}
 		figures = append(figures, figure{
-			what: fmt.Sprintf("a change %s, %s members against %s", way.name, count(large.members), count(small.members)), unit: seconds,
+			what: fmt.Sprintf("a change %s, %s members against %s", way.name, text.Thousands(large.members), text.Thousands(small.members)), unit: seconds,
 			keygrove: 1 / large.times.rate(changes), baseline: 1 / small.times.rate(changes), target: way.target,
 		})
 	}
@@ -51,7 +52,7 @@ func measureGrowth(ctx context.Context, b *bench) ([]figure, error) {
 			return nil, err
 		}
 	}
-	pause := figure{what: fmt.Sprintf("the pause for a snapshot of %s members", count(large.members)), unit: seconds, keygrove: pauses.median()}
+	pause := figure{what: fmt.Sprintf("the pause for a snapshot of %s members", text.Thousands(large.members)), unit: seconds, keygrove: pauses.median()}
 	return append(figures, pause), ctx.Err()
 }
 

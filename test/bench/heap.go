@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 
+	"github.com/keygrove/keygrove/internal/base/text"
+
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -37,7 +39,7 @@ func measureHeap(ctx context.Context, b *bench) ([]figure, error) {
 	default:
 	}
 	return []figure{{
-		what: "live heap for a member, of " + count(members), unit: bytes, keygrove: live / float64(members), target: target{atMost: 400},
+		what: "live heap for a member, of " + text.Thousands(members), unit: bytes, keygrove: live / float64(members), target: target{atMost: 400},
 	}}, b.profileHeap("keygrove")
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/publisher"
 )
@@ -71,7 +72,7 @@ func measureLatency(ctx context.Context, b *bench) ([]figure, error) {
 	}
 	at := func(p int, atMost float64) figure {
 		return figure{
-			what: fmt.Sprintf("leave to new key, %s members, p%d", count(members), p), unit: seconds,
+			what: fmt.Sprintf("leave to new key, %s members, p%d", text.Thousands(members), p), unit: seconds,
 			keygrove: r.keygrove.percentile(p), baseline: r.relayed.percentile(p), target: target{atMost: atMost},
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/publisher"
 )
@@ -74,9 +75,9 @@ func measureMembers(ctx context.Context, b *bench) ([]figure, error) {
 		}
 	}
 	return []figure{
-		{what: fmt.Sprintf("a leave, until all %s have the key", count(size)), unit: seconds, keygrove: single.median()},
-		{what: fmt.Sprintf("%s changes at once, until all have the key", count(burst)), unit: seconds, keygrove: bursts.median()},
-		{what: fmt.Sprintf("%s welcomes asked for at once", count(size)), unit: seconds, keygrove: welcomes.median()},
+		{what: fmt.Sprintf("a leave, until all %s have the key", text.Thousands(size)), unit: seconds, keygrove: single.median()},
+		{what: fmt.Sprintf("%s changes at once, until all have the key", text.Thousands(burst)), unit: seconds, keygrove: bursts.median()},
+		{what: fmt.Sprintf("%s welcomes asked for at once", text.Thousands(size)), unit: seconds, keygrove: welcomes.median()},
 	}, c.agree(ctx)
 }
 

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/disk/snapshot"
 )
 
@@ -47,7 +48,7 @@ func measureRestart(ctx context.Context, b *bench) ([]figure, error) {
 		}
 	}
 	return []figure{{
-		what: fmt.Sprintf("%s members after %s events", count(members), count(members+churn)), unit: seconds,
+		what: fmt.Sprintf("%s members after %s events", text.Thousands(members), text.Thousands(members+churn)), unit: seconds,
 		keygrove: with.median(), baseline: without.median(), speedUp: true, target: target{atLeast: 5},
 	}}, nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -43,7 +44,7 @@ func measureState(ctx context.Context, b *bench) ([]figure, error) {
 	}
 	return []figure{
 		{
-			what: "events, in a log of " + count(total), unit: perSecond,
+			what: "events, in a log of " + text.Thousands(total), unit: perSecond,
 			keygrove: asOperator.rate(total), baseline: reading.rate(total), target: target{atLeast: 0.6},
 		},
 		{what: "the same with an auditor's rights", unit: perSecond, keygrove: asAuditor.rate(total), baseline: reading.rate(total)},

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/internal/audit/query"
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 // membersAt takes names and paths in turn, from left to right.
@@ -142,7 +142,7 @@ func FuzzNamesStayText(f *testing.F) {
 		f.Add(name)
 	}
 	f.Fuzz(func(t *testing.T, name string) {
-		p, shown := New(name, membersAt(name, "0", "z", "1"), 2), cli.Printable(name)
+		p, shown := New(name, membersAt(name, "0", "z", "1"), 2), text.Printable(name)
 		if got := drawn(t, p.WriteText); got != shown+"\n2 members (weight 0.5)\n├─0 "+shown+" (weight 0.25)\n└─1 z (weight 0.25)\n" {
 			t.Errorf("text: %q", got)
 		}

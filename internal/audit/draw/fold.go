@@ -8,7 +8,7 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/query"
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 // A Picture is the top of a group's tree.
@@ -27,7 +27,7 @@ type node struct {
 // New returns the picture of members that run from left to right. It opens nodes level
 // by level for as long as the picture has at most maxTips tips.
 func New(title string, members []query.Member, maxTips int) *Picture {
-	p := &Picture{title: cli.Printable(title)}
+	p := &Picture{title: text.Printable(title)}
 	if len(members) == 0 {
 		return p
 	}
@@ -53,7 +53,7 @@ func (n *node) path() string   { return n.members[0].Path[:n.depth] }
 // label returns what the node is, and the details to show after that. Both are printable.
 func (n *node) label() (name, details string) {
 	if n.isMember() {
-		return cli.Printable(n.members[0].Name), "weight " + n.members[0].Weight.String()
+		return text.Printable(n.members[0].Name), "weight " + n.members[0].Weight.String()
 	}
 	var millionths int64
 	shallowest, deepest := n.members[0].Depth, 0

@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 // Sizes in pixels. The root is at the left, so that names have room to run.
@@ -74,8 +74,8 @@ func (c *canvas) place(n *node) (y int) {
 	return y
 }
 
-func (c *canvas) fit(x int, text string) {
-	c.width = max(c.width, x+cli.Columns(text)*columnWidth+margin)
+func (c *canvas) fit(x int, label string) {
+	c.width = max(c.width, x+text.Columns(label)*columnWidth+margin)
 }
 
 func escapeXML(s string) string {

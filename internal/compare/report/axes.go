@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/keygrove/keygrove/internal/base/text"
+
 	"gonum.org/v1/plot"
 )
 
@@ -18,19 +20,11 @@ func roundTicks(unit string) plot.TickerFunc {
 		}
 		var ticks []plot.Tick
 		for value := math.Ceil(low/step) * step; value <= high; value += step {
-			n, prefix := scale(math.Abs(value), "", "k", "M", "G", "T") // Abs, for the sake of -0
+			n, prefix := text.Scale(math.Abs(value)) // Abs, for the sake of -0
 			ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(n, 'f', -1, 32) + prefix + unit})
 		}
 		return ticks
 	}
-}
-
-// scale picks for n one of the units, which are each a thousand of the last.
-func scale(n float64, units ...string) (float64, string) {
-	for n >= 1000 && len(units) > 1 {
-		n, units = n/1000, units[1:]
-	}
-	return n, units[0]
 }
 
 // calendarTicks marks an axis of Unix seconds at round times, in UTC.

@@ -2,11 +2,10 @@ package report
 
 import (
 	_ "embed"
-	"fmt"
 	"html/template"
 	"io"
 
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/compare"
 )
 
@@ -17,11 +16,11 @@ var page = template.Must(template.New("page").Funcs(template.FuncMap{
 	"colour":    cssColour,
 	"dashed":    dashed,
 	"change":    change,
-	"percent":   percent,
-	"printable": cli.Printable,
-	"thousands": thousands,
-	"size":      size,
-	"share":     func(part, whole int64) string { return percent(float64(part) / float64(max(whole, 1))) },
+	"percent":   text.Percent,
+	"printable": text.Printable,
+	"thousands": text.Thousands[int64],
+	"size":      text.Size,
+	"share":     func(part, whole int64) string { return text.Percent(float64(part) / float64(max(whole, 1))) },
 }).Parse(pageSource))
 
 // A Page is what a comparison's page says besides the figures.
@@ -52,12 +51,4 @@ func WriteHTML(w io.Writer, r *compare.Report, p Page) error {
 		data.MostKeys = max(data.MostKeys, x.Keys)
 	}
 	return page.Execute(w, data)
-}
-
-func size(bytes int64) string {
-	if bytes < 1000 {
-		return fmt.Sprintf("%d B", bytes)
-	}
-	n, unit := scale(float64(bytes), "B", "kB", "MB", "GB", "TB", "PB")
-	return fmt.Sprintf("%.1f %s", n, unit)
 }

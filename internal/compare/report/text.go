@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/compare"
 )
 
@@ -20,7 +20,7 @@ const maxCommands = 5
 func WriteText(w io.Writer, r *compare.Report) error {
 	var out bytes.Buffer
 	fmt.Fprintf(&out, "%s\n\n", summary(r))
-	for _, table := range []*cli.Table{resultsTable(r), batchesTable(r), othersTable(r)} {
+	for _, table := range []*text.Table{resultsTable(r), batchesTable(r), othersTable(r)} {
 		if table == nil {
 			continue
 		}
@@ -40,34 +40,34 @@ func WriteText(w io.Writer, r *compare.Report) error {
 	return err
 }
 
-func resultsTable(r *compare.Report) *cli.Table {
-	t := cli.NewTable("ALGORITHM", "JOIN", "LEAVE", "KEYS SENT", "CHANGE", "BYTES", "P99", "WORST", "HEIGHT", "OVER ENTROPY")
+func resultsTable(r *compare.Report) *text.Table {
+	t := text.NewTable("ALGORITHM", "JOIN", "LEAVE", "KEYS SENT", "CHANGE", "BYTES", "P99", "WORST", "HEIGHT", "OVER ENTROPY")
 	for _, x := range r.Results {
-		t.Add(cli.Text(string(x.Algorithm)), cli.Float(x.JoinCost, 2), cli.Float(x.LeaveCost, 2), cli.Int(x.Keys),
-			cli.Number(change(r, x)), cli.Int(x.Bytes), cli.Int(x.P99), cli.Int(x.Worst), cli.Int(x.Height), cli.Float(x.EntropyGap, 2))
+		t.Add(text.String(string(x.Algorithm)), text.Float(x.JoinCost, 2), text.Float(x.LeaveCost, 2), text.Int(x.Keys),
+			text.Number(change(r, x)), text.Int(x.Bytes), text.Int(x.P99), text.Int(x.Worst), text.Int(x.Height), text.Float(x.EntropyGap, 2))
 	}
 	return t
 }
 
-func batchesTable(r *compare.Report) *cli.Table {
+func batchesTable(r *compare.Report) *text.Table {
 	if len(r.Results[0].Batches) == 0 {
 		return nil
 	}
-	t := cli.NewTable("WINDOW", "ALGORITHM", "MESSAGES", "KEYS SENT", "SAVED", "BYTES")
+	t := text.NewTable("WINDOW", "ALGORITHM", "MESSAGES", "KEYS SENT", "SAVED", "BYTES")
 	for i := range r.Results[0].Batches {
 		for _, x := range r.Results {
 			b := x.Batches[i]
-			t.Add(cli.Text(b.Window), cli.Text(string(x.Algorithm)), cli.Int(b.Messages), cli.Int(b.Keys),
-				cli.Number(percent(b.Saved)), cli.Int(b.Bytes))
+			t.Add(text.String(b.Window), text.String(string(x.Algorithm)), text.Int(b.Messages), text.Int(b.Keys),
+				text.Number(text.Percent(b.Saved)), text.Int(b.Bytes))
 		}
 	}
 	return t
 }
 
-func othersTable(r *compare.Report) *cli.Table {
-	t := cli.NewTable("OTHER SCHEME", "MESSAGES", "KEYS SENT", "BYTES")
+func othersTable(r *compare.Report) *text.Table {
+	t := text.NewTable("OTHER SCHEME", "MESSAGES", "KEYS SENT", "BYTES")
 	for _, other := range others(r) {
-		t.Add(cli.Text(other.Name), cli.Int(other.Messages), cli.Int(other.Keys), cli.Int(other.Bytes))
+		t.Add(text.String(other.Name), text.Int(other.Messages), text.Int(other.Keys), text.Int(other.Bytes))
 	}
 	return t
 }
@@ -81,16 +81,16 @@ func WriteCSV(w io.Writer, r *compare.Report) error {
 	for _, b := range r.Results[0].Batches {
 		header = append(header, "messages_"+b.Window, "keys_sent_"+b.Window, "bytes_"+b.Window)
 	}
-	t := cli.NewTable(header...)
+	t := text.NewTable(header...)
 	for _, x := range r.Results {
-		row := []cli.Cell{
-			cli.Text(string(x.Algorithm)), cli.Int(x.Joins), cli.Int(x.Leaves), cli.Int(x.Rejected), cli.Int(x.Keys),
-			cli.Float(x.JoinCost, 4), cli.Float(x.LeaveCost, 4), cli.Float(x.Change, 4), cli.Int(x.Messages), cli.Int(x.Bytes),
-			cli.Int(x.P99), cli.Int(x.Worst), cli.Int(x.Height), cli.Float(x.MeanDepth, 4), cli.Float(x.Entropy, 4),
-			cli.Float(x.EntropyGap, 4), cli.Text(strconv.FormatBool(x.Algorithm == r.Winner)),
+		row := []text.Cell{
+			text.String(string(x.Algorithm)), text.Int(x.Joins), text.Int(x.Leaves), text.Int(x.Rejected), text.Int(x.Keys),
+			text.Float(x.JoinCost, 4), text.Float(x.LeaveCost, 4), text.Float(x.Change, 4), text.Int(x.Messages), text.Int(x.Bytes),
+			text.Int(x.P99), text.Int(x.Worst), text.Int(x.Height), text.Float(x.MeanDepth, 4), text.Float(x.Entropy, 4),
+			text.Float(x.EntropyGap, 4), text.String(strconv.FormatBool(x.Algorithm == r.Winner)),
 		}
 		for _, b := range x.Batches {
-			row = append(row, cli.Int(b.Messages), cli.Int(b.Keys), cli.Int(b.Bytes))
+			row = append(row, text.Int(b.Messages), text.Int(b.Keys), text.Int(b.Bytes))
 		}
 		t.Add(row...)
 	}
@@ -108,15 +108,15 @@ func others(r *compare.Report) []scheme {
 
 func summary(r *compare.Report) string {
 	first := r.Results[0]
-	text := fmt.Sprintf("%s in %s: %s, %s, %s rejected. At most %s at once",
+	line := fmt.Sprintf("%s in %s: %s, %s, %s rejected. At most %s at once",
 		count(r.Events, "event"), count(int64(len(r.Groups)), "group"), count(first.Joins, "join"), count(first.Leaves, "leave"),
-		thousands(r.Rejected), count(int64(r.PeakMembers), "member"))
+		text.Thousands(r.Rejected), count(int64(r.PeakMembers), "member"))
 	if from, to := r.From.Format(time.DateOnly), r.To.Format(time.DateOnly); from != to {
-		text += ", " + from + " to " + to
+		line += ", " + from + " to " + to
 	} else if !r.From.IsZero() {
-		text += ", on " + from
+		line += ", on " + from
 	}
-	return text + "."
+	return line + "."
 }
 
 func verdict(r *compare.Report) string {
@@ -129,7 +129,7 @@ func verdict(r *compare.Report) string {
 	case best.Change == 0:
 		return fmt.Sprintf("Winner: %s, level with %s.", r.Winner, r.Baseline)
 	default:
-		return fmt.Sprintf("Winner: %s, with %s fewer keys than %s.", r.Winner, percent(-best.Change), r.Baseline)
+		return fmt.Sprintf("Winner: %s, with %s fewer keys than %s.", r.Winner, text.Percent(-best.Change), r.Baseline)
 	}
 }
 
@@ -159,19 +159,4 @@ func change(r *compare.Report, x compare.Result) string {
 	return fmt.Sprintf("%+.1f%%", 100*x.Change)
 }
 
-func percent(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) }
-
-func count(n int64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return thousands(n) + " " + noun
-}
-
-func thousands(n int64) string {
-	text := strconv.FormatInt(n, 10)
-	for i := len(text) - 3; i > 0; i -= 3 {
-		text = text[:i] + "," + text[i:]
-	}
-	return text
-}
+func count(n int64, noun string) string { return text.Thousands(n) + " " + text.Plural(n, noun) }

@@ -1,4 +1,4 @@
-package cli
+package text
 
 import (
 	"bufio"
@@ -16,11 +16,11 @@ type Cell struct {
 	numeric bool
 }
 
-// Text is a cell that stays text, whatever it holds.
-func Text(s string) Cell { return Cell{text: Printable(s)} }
+// String is a cell that stays text, whatever it holds.
+func String(s string) Cell { return Cell{text: Printable(s)} }
 
 // Int is a whole number.
-func Int[N ~int | ~int32 | ~int64 | ~uint | ~uint32 | ~uint64](n N) Cell {
+func Int[N Integer](n N) Cell {
 	if n < 0 {
 		return Cell{strconv.FormatInt(int64(n), 10), true}
 	}
@@ -33,7 +33,7 @@ func Float(x float64, decimals int) Cell { return Number(strconv.FormatFloat(x, 
 var decimal = regexp.MustCompile(`^[+-]?[0-9]+(\.[0-9]+)?%?$`)
 
 // Number is a number that is already written out, such as "+4.2%". Anything
-// else becomes [Text].
+// else becomes [String].
 func Number(s string) Cell { return Cell{Printable(s), decimal.MatchString(s)} }
 
 // A Table is rows under a header, for a terminal or a spreadsheet.
@@ -54,7 +54,7 @@ func (t *Table) withHeader(forPeople bool) [][]Cell {
 		if forPeople && fieldName.MatchString(name) {
 			name = strings.ToUpper(strings.ReplaceAll(name, "_", " "))
 		}
-		header[i] = Text(name)
+		header[i] = String(name)
 	}
 	return append([][]Cell{header}, t.rows...)
 }

@@ -1,4 +1,4 @@
-package cli
+package text
 
 import (
 	"fmt"
@@ -19,7 +19,7 @@ func Printable(s string) string {
 		switch {
 		case r == utf8.RuneError && size == 1:
 			fmt.Fprintf(&b, `\x%02x`, s[0])
-		case disruptive(r):
+		case IsDisruptive(r):
 			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		default:
 			b.WriteString(s[:size])
@@ -29,29 +29,34 @@ func Printable(s string) string {
 	return b.String()
 }
 
-func disruptive(r rune) bool {
+// IsDisruptive reports whether r could move a terminal's cursor or reorder its text.
+func IsDisruptive(r rune) bool {
 	return unicode.IsControl(r) || r >= utf8.RuneSelf && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }
 
-// printableLines keeps line breaks, but indents what follows them, so that
-// quoted text cannot pass for a message of its own.
-func printableLines(s string) string {
-	lines := strings.Split(strings.TrimRight(s, "\n"), "\n")
-	for i, line := range lines {
-		lines[i] = Printable(line)
+// PrintableDocument is [Printable] for a document: it keeps line breaks and tabs.
+func PrintableDocument(s string) string {
+	var b strings.Builder
+	for s = strings.ReplaceAll(s, "\r\n", "\n"); ; {
+		i := strings.IndexAny(s, "\n\t")
+		if i < 0 {
+			return b.String() + Printable(s)
+		}
+		b.WriteString(Printable(s[:i]) + s[i:i+1])
+		s = s[i+1:]
 	}
-	return strings.Join(lines, "\n  ")
 }
 
 // Columns returns how wide a terminal draws s.
 func Columns(s string) (n int) {
 	for _, r := range s {
-		n += runeColumns(r)
+		n += RuneColumns(r)
 	}
 	return n
 }
 
-func runeColumns(r rune) int {
+// RuneColumns is [Columns] for one character.
+func RuneColumns(r rune) int {
 	if unicode.In(r, unicode.Mn, unicode.Me, unicode.Cf) {
 		return 0
 	}
