@@ -8,6 +8,7 @@ package events
 import (
 	"encoding/json"
 	"slices"
+	"time"
 )
 
 // An Op is what an event does to its group.
@@ -51,6 +52,9 @@ type Event struct {
 	ID     string `json:"id,omitzero"`
 	Actor  string `json:"actor,omitzero"`
 	Reason string `json:"reason,omitzero"`
+	// Time is when the publisher says that the change first happened, as in an imported
+	// history. It never decides who may read.
+	Time time.Time `json:"time,omitzero"`
 }
 
 // Settings are what a configure event changes. Zero fields stay as they are.
@@ -58,12 +62,16 @@ type Settings struct {
 	Algorithm       Algorithm `json:"algorithm,omitzero"`
 	BackwardSecrecy *bool     `json:"backward_secrecy,omitzero"`
 	MinWeight       Weight    `json:"min_weight,omitzero"`
+	// History is how long before its join an epoch may have ended for a member to fetch it.
+	History Duration `json:"history,omitzero"`
+	// ReplicaTimeout is how long an enrolled replica may be silent before it is removed.
+	ReplicaTimeout Duration `json:"replica_timeout,omitzero"`
 }
 
 // Change returns a text that two events share if they ask for the same change, whatever
-// their ID, Actor and Reason.
+// their ID, Actor, Reason and Time.
 func (e Event) Change() string {
-	e.ID, e.Actor, e.Reason = "", "", ""
+	e.ID, e.Actor, e.Reason, e.Time = "", "", "", time.Time{}
 	text, _ := json.Marshal(e) // every field always encodes
 	return string(text)
 }
@@ -114,11 +122,15 @@ func (e Event) check() *Rejection {
 func (s Settings) check() *Rejection {
 	switch {
 	case s == Settings{}:
-		return reject(CodeMissingField, "configure needs algorithm, backward_secrecy or min_weight")
+		return reject(CodeMissingField, "configure needs algorithm, backward_secrecy, min_weight, or a valid history or replica_timeout")
 	case s.Algorithm != "" && !slices.Contains(algorithms, s.Algorithm):
 		return badAlgorithm(string(s.Algorithm))
 	case s.MinWeight != 0 && (s.MinWeight < LowestMinWeight || s.MinWeight > MaxWeight):
 		return reject(CodeBadSetting, "min_weight %s is not from %s to 1", s.MinWeight, LowestMinWeight)
+	case s.History < NoHistory:
+		return reject(CodeBadSetting, "history %s is negative", s.History)
+	case s.ReplicaTimeout != 0 && !s.ReplicaTimeout.isReplicaTimeout():
+		return reject(CodeBadSetting, "replica_timeout %s is not from %s to %s", s.ReplicaTimeout, minReplicaTimeout, maxReplicaTimeout)
 	}
 	return nil
 }

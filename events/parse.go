@@ -1,11 +1,21 @@
 package events
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // A Message is one stored message of the membership stream, as the fold sees it.
 type Message struct {
 	// Group is the group that the subject named, or [NoGroup].
 	Group string
+	// Publisher is the user that the server says sent the event, or empty if unknown.
+	Publisher string
+	// Service is set if the event is the join or leave of one of that service's replicas,
+	// sent by the replica or, when it expired, by a coordinator.
+	Service string
+	// Stored is when the server stored the event. The fold knows no other time.
+	Stored time.Time
 	// Event holds as much as could be read. Even a rejected event may have an ID.
 	Event Event
 	// Ignored names the first few fields that the event's op does not take.
@@ -20,16 +30,32 @@ const maxIgnored = 8
 // Parse reads what was published to a group. It is generous where the meaning is
 // plain, because a refused leave leaves someone in. Bad input is not an error but
 // a Message with a Rejection.
-func Parse(group string, data []byte) Message {
+func Parse(group string, data []byte) Message { return parse(group, data, true) }
+
+// Parse reads a record of the membership stream, under a version of the rules.
+func (n Namespace) Parse(r Record, rules uint64) (m Message) {
+	if rules == 1 {
+		group, _ := n.Group(TopicMembership, r.Subject)
+		m = parse(group, r.Data, false)
+	} else {
+		group, via, name := n.splitSubject(r.Subject)
+		m = parse(group, r.Data, true)
+		m.setOrigin(via, name)
+	}
+	m.Stored = r.Time
+	return m
+}
+
+func parse(group string, data []byte, version2 bool) Message {
 	if r := checkGroup(group); r != nil {
 		return Message{Group: NoGroup, Rejection: r}
 	}
 	m := Message{Group: group}
-	m.Rejection = m.read(data)
+	m.Rejection = m.read(data, version2)
 	return m
 }
 
-func (m *Message) read(data []byte) *Rejection {
+func (m *Message) read(data []byte, version2 bool) *Rejection {
 	if r := checkLen(data); r != nil {
 		return r
 	}
@@ -57,7 +83,11 @@ func (m *Message) read(data []byte) *Rejection {
 	}
 	e.Op = op
 
-	m.Ignored = given.unknown
+	for _, f := range given.unknown {
+		if !version2 || !e.setAdded(f.name, f.value) {
+			m.Ignored = appendIgnored(m.Ignored, f.name)
+		}
+	}
 	for f := fieldMember; f < fieldCount; f++ {
 		switch v := given.known[f]; {
 		case v == "":
@@ -69,7 +99,33 @@ func (m *Message) read(data []byte) *Rejection {
 			}
 		}
 	}
+	if !version2 && op == OpConfigure && e.Settings == (Settings{}) {
+		return reject(CodeMissingField, "configure needs algorithm, backward_secrecy or min_weight")
+	}
 	return e.check()
+}
+
+// setAdded sets a field that version 2 of the rules added, and reports whether it did.
+// Version 1 ignored these names, so publishers may use them for values of their own.
+// Such a value is still ignored, and never gets the event rejected.
+func (e *Event) setAdded(name string, v value) bool {
+	switch name = keyword(name); {
+	case name == "time" && e.Time.IsZero():
+		e.Time, _ = time.Parse(time.RFC3339, v.text()) // zero on an error
+		return !e.Time.IsZero()
+	case e.Op != OpConfigure || v[0] != '"':
+	case name == "history" && e.History == 0:
+		if d, ok := parseDuration(v.text()); ok {
+			e.History = d
+			return true
+		}
+	case name == "replica_timeout" && e.ReplicaTimeout == 0:
+		if d, ok := parseDuration(v.text()); ok && d.isReplicaTimeout() {
+			e.ReplicaTimeout = d
+			return true
+		}
+	}
+	return false
 }
 
 func (e *Event) set(f field, v value) (r *Rejection) {
@@ -137,7 +193,12 @@ func (op Op) takes(f field) bool {
 // A fieldSet sorts an object's fields by name. A null counts as absent.
 type fieldSet struct {
 	known   [fieldCount]value
-	unknown []string
+	unknown []namedValue
+}
+
+type namedValue struct {
+	name  string
+	value value
 }
 
 // collect keeps the first value of each field, and rejects the first repeated one.
@@ -154,7 +215,7 @@ func (s *fieldSet) collect(object value) (repeated *Rejection) {
 			}
 		} else {
 			again, seenUnknown[name] = seenUnknown[name], true
-			s.unknown = appendIgnored(s.unknown, name)
+			s.unknown = append(s.unknown, namedValue{name, v})
 		}
 		if again && repeated == nil {
 			repeated = reject(CodeDuplicateField, "field %s is given twice", quote(name))

@@ -37,7 +37,7 @@ func TestParseIsGenerousWhereTheMeaningIsPlain(t *testing.T) {
 		{`{"op":"reweigh","member":"a","weight":"0.25"}`, Event{Op: OpReweigh, Member: "a", Weight: 250_000}, nil},
 		{`{"op":"rotate","member":"a"}`, Event{Op: OpRotate}, []string{"member"}},
 		{`{"op":"configure","algorithm":"Alg4","backward_secrecy":"false","min_weight":1e-3}`,
-			Event{Op: OpConfigure, Settings: Settings{Alg4, new(false), 1000}}, nil},
+			Event{Op: OpConfigure, Settings: Settings{Algorithm: Alg4, BackwardSecrecy: new(false), MinWeight: 1000}}, nil},
 	} {
 		want := Message{Group: "g", Event: tt.want, Ignored: tt.ignored}
 		if got := Parse("g", []byte(tt.data)); !reflect.DeepEqual(got, want) {

@@ -1,6 +1,7 @@
 package events
 
 import (
+	"encoding/hex"
 	"strconv"
 )
 
@@ -17,11 +18,17 @@ const (
 // A Receipt is the committed outcome of one event.
 type Receipt struct {
 	// Seq is the event's sequence in the membership stream.
-	Seq     uint64  `json:"seq"`
+	Seq uint64 `json:"seq"`
+	// Digest says which event that is: see [Namespace.Digest]. A sequence alone does not,
+	// since a server that loses an event gives its sequence to the next.
+	Digest  Digest  `json:"digest,omitzero"`
 	Outcome Outcome `json:"outcome"`
 	// Epoch, of an applied event, is the group's epoch once the event was committed.
 	// A member who joined can read from this epoch on; one who left cannot.
 	Epoch uint64 `json:"epoch,omitzero"`
+	// Context is the start of that epoch's context, which tells it from an epoch of the
+	// same number in another history of the group.
+	Context Digest `json:"context,omitzero"`
 	// First, of a duplicate, is the sequence of the first event with its ID.
 	First uint64 `json:"first,omitzero"`
 	// Code and Reason say why an event was rejected.
@@ -43,10 +50,12 @@ func (r Receipt) Err() error {
 // they must not depend on the choices of a JSON library.
 func (r Receipt) AppendJSON(b []byte) []byte {
 	b = strconv.AppendUint(append(b, `{"seq":`...), r.Seq, 10)
+	b = appendDigest(b, `,"digest":"`, r.Digest)
 	b = appendString(append(b, `,"outcome":`...), string(r.Outcome))
 	switch r.Outcome {
 	case Applied:
 		b = strconv.AppendUint(append(b, `,"epoch":`...), r.Epoch, 10)
+		b = appendDigest(b, `,"context":"`, r.Context)
 	case Duplicate:
 		b = strconv.AppendUint(append(b, `,"first":`...), r.First, 10)
 	case Rejected:
@@ -61,6 +70,14 @@ func (r Receipt) AppendJSON(b []byte) []byte {
 		b[len(b)-1] = ']'
 	}
 	return append(b, '}')
+}
+
+// appendDigest appends nothing for the zero Digest, which is all that version 1 of the rules has.
+func appendDigest(b []byte, opening string, d Digest) []byte {
+	if d == (Digest{}) {
+		return b
+	}
+	return append(hex.AppendEncode(append(b, opening...), d[:]), '"')
 }
 
 // appendString quotes s, which like all text in a receipt is printable ASCII.

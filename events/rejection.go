@@ -19,14 +19,17 @@ const (
 	CodeBadWeight      Code = "bad_weight"
 	CodeBadKeyID       Code = "bad_key_id"
 	CodeBadSetting     Code = "bad_setting"
+	CodeNotAllowed     Code = "not_allowed"
 )
 
 // Codes for events that make no sense in their group's present state.
 const (
-	CodeAlreadyMember Code = "already_member"
-	CodeUnknownMember Code = "unknown_member"
-	CodeGroupEmpty    Code = "group_empty"
-	CodeGroupNotEmpty Code = "group_not_empty"
+	CodeAlreadyMember   Code = "already_member"
+	CodeUnknownMember   Code = "unknown_member"
+	CodeGroupEmpty      Code = "group_empty"
+	CodeGroupNotEmpty   Code = "group_not_empty"
+	CodeTooManyReplicas Code = "too_many_replicas"
+	CodeReplicaRemoved  Code = "replica_removed"
 )
 
 // A Rejection is the reason that an event was not applied.

@@ -12,6 +12,8 @@ type Status struct {
 	Algorithm       Algorithm `json:"algorithm"`
 	BackwardSecrecy bool      `json:"backward_secrecy"`
 	MinWeight       Weight    `json:"min_weight"`
+	History         Duration  `json:"history"`
+	ReplicaTimeout  Duration  `json:"replica_timeout"`
 
 	// Member is set if a member was asked about, and is in the group.
 	Member *MemberStatus `json:"member,omitzero"`
@@ -25,4 +27,6 @@ type MemberStatus struct {
 	KeyID KeyID `json:"key_id,omitzero"`
 	// Since is the first epoch that the member's identity may read.
 	Since uint64 `json:"since"`
+	// Replica says that the member enrolled itself, and is removed if it goes silent.
+	Replica bool `json:"replica,omitzero"`
 }

@@ -67,6 +67,9 @@ const (
 	TopicAskStatus  Topic = "ask.status"
 )
 
+// TopicRenew is where replicas show that they are alive. The service's name follows the group.
+const TopicRenew Topic = "renew"
+
 // Subject returns a group's subject in a topic. The group may be a wildcard.
 func (n Namespace) Subject(topic Topic, group string) string {
 	return n.String() + "." + string(topic) + "." + group

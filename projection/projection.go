@@ -14,8 +14,8 @@ import (
 )
 
 // Rules is the version of the rules that this fold applies. Every commit records
-// it, so that a later release can replay old ranges under their old rules.
-const Rules = 1
+// it. Earlier versions differ only in how they read an event: see [events.Namespace.Parse].
+const Rules = 2
 
 // A State is the fold of a log so far. It is not safe for concurrent use.
 type State struct {
@@ -57,7 +57,7 @@ type Result struct {
 func (s *State) Apply(seq uint64, m *events.Message) Result {
 	result := Result{Receipt: events.Receipt{Seq: seq}}
 	if m.Event.ID != "" {
-		if first := s.ids.note(seq, m.Group, m.Event.ID); first != seq {
+		if first := s.ids.note(seq, idScope(m), m.Event.ID); first != seq {
 			result.Receipt.Outcome, result.Receipt.First = events.Duplicate, first
 			return result
 		}
@@ -74,20 +74,32 @@ func (s *State) Apply(seq uint64, m *events.Message) Result {
 	return result
 }
 
+// idScope keeps a service from using up the id of another publisher's event.
+func idScope(m *events.Message) string {
+	if m.Service != "" {
+		return m.Group + "/" + m.Service
+	}
+	return m.Group
+}
+
 func (s *State) apply(m *events.Message, result *Result) *events.Rejection {
 	g, exists := s.groups[m.Group]
 	if !exists {
 		g = newGroup(m.Group, s.defaults)
 	}
-	if rejection := g.apply(&m.Event, result); rejection != nil {
+	history := g.Settings.History
+	if rejection := g.apply(m, result); rejection != nil {
 		return rejection
 	}
 	if !exists {
 		s.groups[g.Name] = g
 	}
-	if op := m.Event.Op; op != events.OpReweigh && op != events.OpConfigure && !g.changed {
-		g.changed = true
-		s.changed = append(s.changed, g)
+	op := m.Event.Op
+	if op != events.OpReweigh && op != events.OpConfigure || g.Settings.History != history && g.Tree.Len() > 0 {
+		if !g.changed {
+			s.changed = append(s.changed, g)
+		}
+		g.changed, g.changedAt = true, m.Stored.UnixNano()
 	}
 	result.Group = g
 	return nil
@@ -107,6 +119,7 @@ type Rekey struct {
 func (s *State) Commit() []Rekey {
 	rekeys := make([]Rekey, len(s.changed))
 	for i, g := range s.changed {
+		g.past.endEpoch(g.changedAt, g.Settings.History)
 		g.Epoch++
 		g.changed = false
 		rekeys[i] = Rekey{Group: g, Nodes: g.Tree.Commit()}

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/wire"
@@ -28,15 +30,17 @@ func (s *State) AppendBinary(b []byte) ([]byte, error) {
 		b = wire.AppendBytes(b, g.Settings.Algorithm)
 		b = wire.AppendBool(b, g.Settings.BackwardSecrecy)
 		b = wire.AppendUint(b, int(g.Settings.MinWeight))
+		b = wire.AppendUint(wire.AppendUint(b, uint64(g.Settings.History)), uint64(g.Settings.ReplicaTimeout))
 		b = wire.AppendUint(b, g.Epoch)
 		b = g.appendMembers(wire.AppendBytes(b, treeBytes))
+		b = g.replicas.append(g.past.append(b))
 	}
 	return s.ids.append(b), nil
 }
 
 // likelySize spares AppendBinary most of its copying, while commits wait for it.
 func (s *State) likelySize() int {
-	const perID, perGroup, perMember = 2 + len(idHash{}), 128, 96 // with a name of some 32 bytes
+	const perID, perGroup, perMember = 2 + len(idHash{}), 128, 104 // with a name of some 32 bytes
 	size := perID * len(s.ids.ring)
 	for _, g := range s.groups {
 		size += perGroup + perMember*g.Tree.Len()
@@ -63,7 +67,7 @@ func (g *Group) appendMembers(b []byte) []byte {
 	for _, leaf := range slices.AppendSeq(make([]tree.Ref, 0, g.Tree.Len()), g.Tree.Leaves()) {
 		id := g.identities[leaf.Slot()]
 		b = append(wire.AppendBytes(b, names[leaf.Slot()]), id.keyID[:]...)
-		b = wire.AppendUint(b, id.since)
+		b = wire.AppendUint(wire.AppendUint(b, id.first), uint64(id.added))
 	}
 	return b
 }
@@ -87,6 +91,8 @@ func (s *State) UnmarshalBinary(data []byte) error {
 			return fmt.Errorf("group %q: %w", g.Name, err)
 		}
 		g.readMembers(r)
+		g.past.read(r)
+		g.replicas.read(r)
 		next.groups[g.Name] = g
 	}
 	next.ids.read(r)
@@ -101,7 +107,7 @@ func readSettings(r *wire.Reader) Settings {
 	algorithm, backwardSecrecy, minWeight := tree.Algorithm(r.Text()), r.Bool(), r.Uint()
 	r.Require(slices.Contains(tree.Algorithms(), algorithm) && (backwardSecrecy || algorithm != tree.Reshape) &&
 		uint64(events.LowestMinWeight) <= minWeight && minWeight <= uint64(events.MaxWeight), "impossible settings")
-	return Settings{algorithm, backwardSecrecy, events.Weight(minWeight)}
+	return Settings{algorithm, backwardSecrecy, events.Weight(minWeight), time.Duration(r.Uint()), time.Duration(r.Uint())}
 }
 
 func (w *idWindow) read(r *wire.Reader) {
@@ -124,8 +130,45 @@ func (g *Group) readMembers(r *wire.Reader) {
 		var id identity
 		g.leaves[r.Text()] = leaf
 		r.Fill(id.keyID[:])
-		id.since = r.Uint()
+		id.first, id.added = r.Uint(), int64(r.Uint())
 		g.register(leaf, id)
 	}
 	r.Require(len(g.leaves) == g.Tree.Len(), "member named twice")
+}
+
+func (p *pastEpochs) append(b []byte) []byte {
+	b = wire.AppendUint(wire.AppendUint(b, uint64(p.currentLimit)), len(p.epochs))
+	for _, e := range p.epochs {
+		b = wire.AppendUint(wire.AppendUint(b, uint64(e.ended)), uint64(e.limit))
+	}
+	return b
+}
+
+func (p *pastEpochs) read(r *wire.Reader) {
+	p.currentLimit = time.Duration(r.Uint())
+	for range r.Count(2) {
+		p.epochs = append(p.epochs, pastEpoch{int64(r.Uint()), time.Duration(r.Uint())})
+	}
+}
+
+func (rs *replicas) append(b []byte) []byte {
+	for _, names := range []nameSet{rs.members, rs.removed} {
+		b = wire.AppendUint(b, len(names))
+		for _, name := range slices.Sorted(maps.Keys(names)) {
+			b = wire.AppendBytes(b, name)
+		}
+	}
+	return b
+}
+
+func (rs *replicas) read(r *wire.Reader) {
+	for _, add := range []func(string){rs.insert, rs.removed.add} {
+		var last string
+		for range r.Count(1) {
+			name := r.Text()
+			r.Require(name > last, "replica out of order")
+			add(name)
+			last = name
+		}
+	}
 }

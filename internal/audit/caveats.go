@@ -25,6 +25,9 @@ func (v *verification) notChecked() []string {
 	if v.Strays > 0 {
 		add("%s in the rekey stream that no coordinator committed: someone else can write to it.", Count(v.Strays, "record"))
 	}
+	for _, seq := range v.log.respelled {
+		add("The bytes that are not UTF-8 in the subject of event %d, which was rejected: the first release hashed each as U+FFFD. The next commit of a later release vouches for them.", seq)
+	}
 	for _, r := range v.Recoveries {
 		add("What was lost after event %d, where an operator recovered the log with commit %d.", r.AfterEvent, r.Commit)
 	}

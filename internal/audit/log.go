@@ -28,6 +28,8 @@ type Log struct {
 	trusted bool
 	strays  uint64
 	tail    Tail
+	// respelled are the events for whose exact subjects no commit vouches yet.
+	respelled []uint64
 }
 
 // Open returns the Log of a source, to be checked against a trusted key.
@@ -79,7 +81,7 @@ func newLog(source Source, key trust.Key, first []events.Record) *Log {
 	v := signed.NewVerifier(key, source.Namespace())
 	origin := ledger.Origin(v)
 	return &Log{
-		reader: &reader{source: source, unread: first, assembler: ledger.NewAssembler(v, origin), membership: origin.Membership},
+		reader: &reader{source: source, unread: first, assembler: ledger.NewAssembler(v, origin)},
 		ledger: ledger.New(v),
 		head:   origin,
 	}

@@ -38,9 +38,8 @@ var ErrStop = errors.New("stop the replay")
 // an error from one ends the replay.
 type Observer struct {
 	Before func(*Commit) error
-	// Event comes before the hash of its commit is checked: rely on it only After.
-	Event func(Event, projection.Result) error
-	After func(*Commit) error
+	Event  func(Event, projection.Result) error
+	After  func(*Commit) error
 }
 
 // Filled returns o with a function that does nothing in place of each nil.

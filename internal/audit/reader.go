@@ -10,99 +10,56 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// A reader does all the work that needs no fold, so that it can run beside the fold:
-// it hashes and parses records, and checks the signatures of commits.
+// A reader gives a Source's records to a replay, and names the place of any damage.
 type reader struct {
-	source     Source
-	unread     []events.Record // of the rekey stream, taken from the source early
-	assembler  *ledger.Assembler
-	membership ledger.Tip
+	source    Source
+	unread    []events.Record // of the rekey stream, taken from the source early
+	assembler *ledger.Assembler
+	lastEvent uint64
 }
 
-// A part is some of the events that a batch covers. Every batch has at least one.
-type part struct {
-	batch   *ledger.Batch
-	entries []ledger.Entry
-}
-
-const partEntries = 256
-
-// parts yields the committed log. What was read before an error comes first, since it
-// may hold an earlier fault.
-func (r *reader) parts(yield func(part, error) bool) {
+func (r *reader) rekeyRecords(yield func(events.Record, error) bool) {
+	for _, record := range r.unread {
+		if r.unread = r.unread[1:]; !yield(record, nil) {
+			return
+		}
+	}
 	for {
-		batch, err := r.nextBatch()
-		if errors.Is(err, io.EOF) {
-			return
-		}
-		for more := err == nil; more; {
-			var entries []ledger.Entry
-			if entries, err = r.nextEntries(batch.Commit); !yield(part{batch, entries}, nil) {
-				return
-			}
-			more = err == nil && r.membership.Seq < batch.Commit.Membership.Seq
-		}
-		if err != nil {
-			yield(part{}, err)
+		record, err := r.source.Next(archive.Rekey)
+		if errors.Is(err, io.EOF) || !yield(record, r.place(archive.Rekey, err)) || err != nil {
 			return
 		}
 	}
 }
 
-func (r *reader) nextBatch() (batch *ledger.Batch, err error) {
-	for batch == nil && err == nil {
-		var record events.Record
-		if len(r.unread) > 0 {
-			record, r.unread = r.unread[0], r.unread[1:]
-		} else if record, err = r.source.Next(archive.Rekey); err != nil {
-			return nil, r.place(archive.Rekey, err)
-		}
-		batch, err = r.assembler.Add(record)
-	}
-	return batch, err
-}
-
-func (r *reader) nextEntries(c *ledger.Commit) ([]ledger.Entry, error) {
-	left := c.Membership.Seq - min(r.membership.Seq, c.Membership.Seq)
-	entries := make([]ledger.Entry, min(left, partEntries))
-	for i := range entries {
-		err := r.nextEntry(&entries[i])
+// committedEvents is asked only for events that a commit covers, so it never simply ends.
+func (r *reader) committedEvents(yield func(events.Record, error) bool) {
+	for {
+		record, err := r.source.Next(archive.Membership)
 		if errors.Is(err, io.EOF) {
-			err = r.missingEvent(c)
+			err = r.missingEvent(r.assembler.Head().Commit)
 		}
 		if err != nil {
-			return entries[:i], err
+			yield(record, r.place(archive.Membership, err))
+			return
+		}
+		if r.lastEvent = record.Seq; !yield(record, nil) {
+			return
 		}
 	}
-	return entries, nil
 }
 
 // missingEvent blames the record that an archive has instead, if that one is a repeat.
-func (r *reader) missingEvent(c *ledger.Commit) error {
+func (r *reader) missingEvent(commit uint64) error {
 	if record, err := r.source.Next(archive.Rekey); err == nil && record.Seq <= r.last(archive.Rekey) {
-		return r.faultAt(archive.Rekey, record.Seq, fmt.Sprintf("the record comes again, among the events of commit %d", c.Number))
+		return r.faultAt(archive.Rekey, record.Seq, fmt.Sprintf("the record comes again, among the events of commit %d", commit))
 	}
-	return r.fault(archive.Membership, fmt.Sprintf("the event is missing or out of place, and commit %d covers it", c.Number))
-}
-
-func (r *reader) nextEntry(e *ledger.Entry) error {
-	record, err := r.source.Next(archive.Membership)
-	if err != nil {
-		return r.place(archive.Membership, err)
-	}
-	return r.extend(e, record)
-}
-
-func (r *reader) extend(e *ledger.Entry, record events.Record) (err error) {
-	if *e, err = ledger.NextEntry(r.source.Namespace(), r.membership, record); err == nil {
-		r.membership = e.Tip
-	}
-	return err
+	return r.fault(archive.Membership, fmt.Sprintf("the event is missing or out of place, and commit %d covers it", commit))
 }
 
 func (r *reader) last(s archive.Stream) uint64 {
 	if s == archive.Membership {
-		return r.membership.Seq
+		return r.lastEvent
 	}
 	return r.assembler.Tip().Seq
 }

@@ -28,7 +28,7 @@ func (l *Log) checkTail() error {
 			return err
 		}
 	}
-	l.tail = Tail{Events: l.reader.membership.Seq - l.head.Membership.Seq, Strays: assembler.Tip().Seq - l.head.Rekey.Seq}
+	l.tail = Tail{Events: l.reader.lastEvent - l.head.Membership.Seq, Strays: assembler.Tip().Seq - l.head.Rekey.Seq}
 	return nil
 }
 
@@ -43,11 +43,13 @@ func (r *reader) finish() error {
 		} else if err != nil {
 			return cmp.Or(gap, r.place(archive.Membership, err))
 		}
-		if gap == nil {
-			gap = r.extend(new(ledger.Entry), record)
-			if gap != nil && record.Seq <= r.membership.Seq {
-				return gap // a repeat, which nothing further on can explain
-			}
+		if gap != nil {
+			continue
+		}
+		if gap = (ledger.Tip{Seq: r.lastEvent}).CheckNext(archive.Membership.In(r.source.Namespace()), record); gap == nil {
+			r.lastEvent++
+		} else if record.Seq <= r.lastEvent {
+			return gap // a repeat, which nothing further on can explain
 		}
 	}
 	if err := cmp.Or(r.checkUninterrupted(), gap); err != nil {
@@ -64,8 +66,16 @@ func (r *reader) finish() error {
 // that no commit covers. The next commit tells a damaged record from a moved one.
 func (r *reader) checkUninterrupted() error {
 	due := r.last(archive.Rekey) + 1
-	if _, err := r.nextBatch(); err != nil && !errors.Is(err, io.EOF) {
-		return err
+	for record, err := range r.rekeyRecords {
+		var batch *ledger.Batch
+		if err == nil {
+			batch, err = r.assembler.Add(record)
+		}
+		if err != nil {
+			return err
+		} else if batch != nil {
+			break
+		}
 	}
 	if r.last(archive.Rekey) < due {
 		return nil

@@ -1,25 +1,22 @@
 package coordinator
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"io"
+	"fmt"
 	"iter"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/keygrove/keygrove/internal/base/feed"
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/ops"
 )
 
-const (
-	// batchPatience is how long the rekey stream may end in the middle of a batch.
-	batchPatience = 3 * time.Second
-	batchesAhead  = 16
-)
+// batchPatience is how long the rekey stream may end in the middle of a batch.
+const batchPatience = 3 * time.Second
 
 // catchUp replays whatever others have committed.
 func (r *replica) catchUp(ctx context.Context) error {
@@ -82,64 +79,56 @@ func (r *replica) unread(ctx context.Context, through uint64) iter.Seq2[*ledger.
 	}
 }
 
+// replayThrough folds the commits up to a sequence of the rekey stream.
 func (r *replica) replayThrough(ctx context.Context, end uint64) error {
 	if end == r.assembler.Tip().Seq {
 		return nil
 	}
-	batches := feed.Start(ctx, batchesAhead, func(ctx context.Context) iter.Seq2[*ledger.Batch, error] {
-		return r.unread(ctx, end)
-	})
-	defer batches.Stop()
-	for batch := range batches.C {
-		next := func() (ledger.Entry, error) { return r.committedEntry(ctx, batch.Commit.Membership.Seq) }
+	r.stopFollowing()
+	stored, err := r.log.Membership.Last(ctx)
+	if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return outage(err)
+	}
+	head := r.assembler.Head()
+	rekey := markOutages(r.log.Rekey.Scan(ctx, r.assembler.Tip().Seq, end))
+	membership := markOutages(r.log.Membership.Scan(ctx, head.Membership.Seq, stored))
+	err = ledger.Replay(ctx, r.assembler, rekey, membership, func(batch *ledger.Batch) error {
 		err := r.change(func() error {
-			_, err := r.ledger.Replay(batch, next, ledger.Checks{})
+			_, err := r.ledger.Fold(batch, ledger.Checks{})
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		r.advance(batch.Head)
+		if n := len(batch.Entries); n > 0 {
+			r.lastEvent = batch.Entries[n-1].UnixNano
+		}
+		head = batch.Head
+		r.advance(head)
+		return nil
+	})
+	if err == nil {
+		return nil
 	}
-	if err := batches.Err(); !errors.Is(err, io.EOF) {
-		return err
+	r.assembler = ledger.NewAssembler(r.signer.Verifier, head)
+	if fault, ok := errors.AsType[*ledger.Fault](err); ok && fault.Stream == r.log.Membership.Name() && fault.Seq > stored {
+		// A replicated stream can seem short while its servers choose a leader.
+		return cmp.Or(r.log.Membership.Reach(ctx, fault.Seq), fmt.Errorf("%w: stream %s seemed to end early", errOutage, fault.Stream))
 	}
-	return nil
+	return err
 }
 
-// committedEntry waits for the next event of a batch, unless the stream has lost the
-// one at last.
-func (r *replica) committedEntry(ctx context.Context, last uint64) (ledger.Entry, error) {
-	for {
-		var doubt <-chan time.Time
-		if len(r.entries.C) == 0 {
-			doubt = time.After(time.Second)
-		}
-		select {
-		case e, ok := <-r.entries.C:
-			if !ok {
-				return e, r.entries.Err()
+func markOutages(records ledger.Records) ledger.Records {
+	return func(yield func(events.Record, error) bool) {
+		for record, err := range records {
+			if err != nil {
+				err = outage(err)
 			}
-			r.lastEvent = e.UnixNano
-			return e, nil
-		case <-doubt:
-			if err := r.checkEventExists(ctx, last); err != nil {
-				return ledger.Entry{}, err
+			if !yield(record, err) {
+				return
 			}
 		}
 	}
-}
-
-func (r *replica) checkEventExists(ctx context.Context, seq uint64) error {
-	if err := r.log.Membership.Reach(ctx, seq); err != nil {
-		return err
-	}
-	// A stream can lose its last records and still count them.
-	if _, err := r.log.Membership.Get(ctx, seq); errors.Is(err, ops.ErrNoRecord) &&
-		r.commitJS.Conn().ConnectedClusterName() == "" {
-		return &ledger.Fault{Stream: r.log.Membership.Name(), Seq: seq, Problem: "a committed event is missing"}
-	}
-	return nil
 }
 
 // checkEnd reports a rekey stream that is not safe to write after.

@@ -3,15 +3,18 @@ package coordinator
 import (
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/feed"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/ops"
 )
 
 // standbyPoll is how often a standby looks for new commits when nobody asks it to.
@@ -26,9 +29,9 @@ type replica struct {
 	// lock guards ledger, which has no open batch while it is free.
 	lock      chan struct{}
 	ledger    *ledger.Ledger
-	spoilt    bool  // a change failed half way
-	lastEvent int64 // when the last applied event was stored
-	entries   *feed.Feed[ledger.Entry]
+	spoilt    bool                     // a change failed half way
+	lastEvent int64                    // when the last applied event was stored
+	entries   *feed.Feed[ledger.Entry] // the events after the ledger's last, read only while leading
 	assembler *ledger.Assembler
 	progress  progress
 
@@ -61,8 +64,7 @@ func (c *Coordinator) newReplica(l *ledger.Ledger, head ledger.Head, lastEvent i
 func (r *replica) run(ctx context.Context, startServing func() error) error {
 	defer close(r.ended)
 	defer r.leading.Store(false)
-	r.entries = feed.Start(ctx, 2*max(r.config.MaxBatch, DefaultMaxBatch), r.followMembership)
-	defer r.entries.Stop()
+	defer r.stopFollowing()
 
 	for backoff := (retry.Backoff{}); ; {
 		err := r.step(ctx, startServing)
@@ -94,8 +96,10 @@ func (r *replica) step(ctx context.Context, startServing func() error) error {
 	}
 	r.snapshotIfDue()
 	if held {
+		r.startFollowing(ctx)
 		return r.lead(ctx)
 	}
+	r.stopFollowing()
 	select {
 	case <-r.lease.Changed():
 	case <-r.nudged:
@@ -105,9 +109,48 @@ func (r *replica) step(ctx context.Context, startServing func() error) error {
 	return nil
 }
 
-func (r *replica) followMembership(ctx context.Context) iter.Seq2[ledger.Entry, error] {
-	from := r.restored.Membership
-	return ledger.Entries(r.config.Namespace, from, r.log.Membership.Follow(ctx, from.Seq))
+// startFollowing has entries give the events that the ledger lacks, as they are stored.
+func (r *replica) startFollowing(ctx context.Context) {
+	if r.entries != nil {
+		return
+	}
+	from, stored := r.ledger.Membership(), r.lastEvent
+	r.entries = feed.Start(ctx, 2*max(r.config.MaxBatch, DefaultMaxBatch), func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
+		return ledger.Entries(r.config.Namespace, from, r.eventsAfter(ctx, from.Seq, stored))
+	})
+}
+
+func (r *replica) stopFollowing() {
+	if r.entries != nil {
+		r.entries.Stop()
+		r.entries = nil
+	}
+}
+
+// eventsAfter reads the event at seq once more, since a stream that lost its tail may have
+// given that sequence to another event.
+func (r *replica) eventsAfter(ctx context.Context, seq uint64, stored int64) ledger.Records {
+	stream := r.log.Membership
+	return func(yield func(events.Record, error) bool) {
+		if seq > 0 {
+			if err := stream.Reach(ctx, seq); err != nil {
+				yield(events.Record{}, err)
+				return
+			}
+		}
+		checked := seq == 0
+		for record, err := range stream.Follow(ctx, max(seq, 1)-1) {
+			if !checked && err == nil {
+				if checked = true; record.Seq == seq && record.Time.UnixNano() == stored {
+					continue
+				}
+				err = fmt.Errorf("%w: stream %s no longer has the event that was committed at sequence %d", ops.ErrShortened, stream.Name(), seq)
+			}
+			if !yield(record, err) || err != nil {
+				return
+			}
+		}
+	}
 }
 
 // change runs f on the ledger. A ledger that f fails on is half changed, so it stays

@@ -23,9 +23,10 @@ func (c *Coordinator) groupStatus(ctx context.Context, group string, q ask.Quest
 		s = events.Status{
 			Group: group, Epoch: g.Epoch, Members: g.Tree.Len(), Through: l.Membership().Seq,
 			Algorithm: events.Algorithm(g.Settings.Algorithm), BackwardSecrecy: g.Settings.BackwardSecrecy, MinWeight: g.Settings.MinWeight,
+			History: events.Duration(g.Settings.History), ReplicaTimeout: events.Duration(g.Settings.ReplicaTimeout),
 		}
 		if m, ok := g.Member(q.Member); ok {
-			s.Member = &events.MemberStatus{Name: m.Name, Weight: events.Weight(g.Tree.Weight(m.Leaf)), KeyID: m.KeyID, Since: m.Since}
+			s.Member = &events.MemberStatus{Name: m.Name, Weight: events.Weight(g.Tree.Weight(m.Leaf)), KeyID: m.KeyID, Since: m.Since, Replica: m.Replica}
 		}
 		return nil
 	})

@@ -13,8 +13,8 @@ import (
 // Remains that the membership stream does not explain byte for byte are damage.
 func (r *replica) finishBatch(ctx context.Context) error {
 	loose := r.assembler.Loose()
-	isLast := r.ledger.Unfinished(loose)
-	if isLast == nil {
+	unfinished := r.ledger.Unfinished(loose)
+	if unfinished == nil {
 		return nil
 	}
 	stored, err := r.log.Membership.Last(ctx)
@@ -22,18 +22,30 @@ func (r *replica) finishBatch(ctx context.Context) error {
 		return outage(err)
 	}
 	damage := r.ledger.CheckLoose(loose)
+	var entries []ledger.Entry
+	tip, whole := r.ledger.Membership(), false
+	for record, err := range markOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+highestMaxBatch))) {
+		var e ledger.Entry
+		if err == nil {
+			e, err = ledger.NextEntryUnder(unfinished.Rules, r.config.Namespace, tip, record)
+		}
+		if err != nil {
+			return err
+		}
+		if entries, tip, whole = append(entries, e), e.Tip, unfinished.IsLast(&e); whole {
+			break
+		}
+	}
+	if !whole {
+		return damage
+	}
+	r.stopFollowing()
+	defer r.startFollowing(ctx)
 	var d draft
 	err = r.change(func() (err error) {
-		for e := (ledger.Entry{}); len(d.stored) == 0 || !isLast(&e); {
-			seq := r.ledger.Membership().Seq + 1
-			if seq > stored || len(d.stored) == highestMaxBatch {
-				return damage
-			}
-			if e, err = r.committedEntry(ctx, seq); err != nil {
-				return err
-			}
+		for _, e := range entries {
 			r.ledger.Apply(&e)
-			d.stored = append(d.stored, e.UnixNano)
+			r.lastEvent, d.stored = e.UnixNano, append(d.stored, e.UnixNano)
 		}
 		d.Draft, err = r.ledger.Draft(*r.masters.Load())
 		return err

@@ -17,6 +17,8 @@ type Batch struct {
 	// are hashed, so they cannot change, and otherwise skipped.
 	Strays int
 	Head   Head
+	// Entries are the events that the commit covers. [Replay] fills them in.
+	Entries []Entry
 }
 
 // An Assembler turns the records of the rekey stream into batches.
@@ -48,7 +50,7 @@ func (a *Assembler) Tip() Tip { return a.tip }
 // Add takes the next record, and returns a Batch if that record completes one.
 func (a *Assembler) Add(r events.Record) (*Batch, error) {
 	if r.Seq != a.tip.Seq+1 {
-		return nil, a.tip.checkNext(a.verifier.Namespace.RekeyStream(), r)
+		return nil, a.tip.CheckNext(a.verifier.Namespace.RekeyStream(), r)
 	}
 	commit, err := a.nextCommit(r)
 	if err != nil {
@@ -84,7 +86,9 @@ func (a *Assembler) nextCommit(r events.Record) (*Commit, error) {
 	}
 	if err == nil {
 		commit, err := ParseCommit(body)
-		if err != nil {
+		if errors.Is(err, signed.ErrVersion) {
+			return nil, err
+		} else if err != nil {
 			return nil, a.fault(r, err.Error())
 		}
 		if commit.Number > a.head.Commit {

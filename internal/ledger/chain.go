@@ -50,8 +50,8 @@ func (t Tip) extend(time int64, subject string, data []byte) Tip {
 	return Tip{t.Seq + 1, rekey.Hash(hash.Sum(scratch[:0]))}
 }
 
-// checkNext reports a record that does not directly follow the tip.
-func (t Tip) checkNext(stream string, r events.Record) error {
+// CheckNext reports a record that does not directly follow the tip.
+func (t Tip) CheckNext(stream string, r events.Record) error {
 	if r.Seq == t.Seq+1 {
 		return nil
 	}
@@ -64,20 +64,3 @@ func (t Tip) checkNext(stream string, r events.Record) error {
 type mark [2]byte
 
 func (t Tip) mark() mark { return mark(t.Hash[:]) }
-
-// An Entry is a record of the membership stream, hashed and parsed.
-type Entry struct {
-	Tip
-	UnixNano int64 // when the server stored it
-	events.Message
-}
-
-// NextEntry returns the Entry for the record that follows the tip.
-func NextEntry(ns events.Namespace, after Tip, r events.Record) (Entry, error) {
-	if r.Seq != after.Seq+1 {
-		return Entry{}, after.checkNext(ns.MembershipStream(), r)
-	}
-	group, _ := ns.Group(events.TopicMembership, r.Subject)
-	time := r.Time.UnixNano()
-	return Entry{after.extend(time, r.Subject, r.Data), time, events.Parse(group, r.Data)}, nil
-}

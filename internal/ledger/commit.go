@@ -7,6 +7,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/wire"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -24,6 +25,10 @@ type Commit struct {
 	// Wrapped holds an epoch secret for each rekey event of the batch, under Master.
 	// That of an emptied group is zero.
 	Wrapped []rekey.Masked
+
+	// respelled is zero unless version 1 hashed an event under another subject than its own.
+	// It is then a hash of those events' own subjects: see [Entry.Respelled].
+	respelled rekey.Hash
 
 	eventMarks  []mark // one for each event covered
 	recordMarks []mark // one for each record of the batch
@@ -45,6 +50,9 @@ func (c *Commit) encode() []byte {
 	for _, w := range c.Wrapped {
 		b = append(b, w[:]...)
 	}
+	if c.respelled != (rekey.Hash{}) {
+		b = append(b, c.respelled[:]...)
+	}
 	return b
 }
 
@@ -61,6 +69,13 @@ func ParseCommit(body []byte) (*Commit, error) {
 	c.Wrapped = make([]rekey.Masked, r.Count(len(rekey.Masked{})))
 	for i := range c.Wrapped {
 		r.Fill(c.Wrapped[i][:])
+	}
+	if rest := r.Rest(); c.Rules > projection.Rules {
+		return nil, fmt.Errorf("commit %d uses version %d of the rules: %w", c.Number, c.Rules, signed.ErrVersion)
+	} else if len(rest) > 0 {
+		r.Require(c.Rules > 1 && len(rest) == len(c.respelled), "bytes after the end")
+		copy(c.respelled[:], rest)
+		r.Require(c.respelled != rekey.Hash{}, "empty hash of respelled subjects")
 	}
 	if err := r.End(); err != nil {
 		return nil, fmt.Errorf("commit record: %w", err)

@@ -7,7 +7,6 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
-	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -58,7 +57,8 @@ func (l *Ledger) install(in Installation) *Step {
 
 func (l *Ledger) draft(step *Step) *Draft {
 	return &Draft{Step: step, commit: Commit{
-		Number: l.commits, Rules: projection.Rules, Master: l.Master(), Membership: l.membership, eventMarks: step.marks,
+		Number: l.commits, Rules: l.rules, Master: l.Master(), Membership: l.membership,
+		respelled: l.signedRespelled(), eventMarks: step.marks,
 	}}
 }
 

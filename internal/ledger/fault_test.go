@@ -169,8 +169,16 @@ func TestAnotherDeploymentsLogIsRefused(t *testing.T) {
 
 func TestLaterRulesAreNoFault(t *testing.T) {
 	l := smallLog(t)
-	l.Batches[0].Commit.Rules++
-	if _, err := ledger.New(l.Signer.Verifier).Replay(l.Batches[0], nil, ledger.Checks{}); !errors.Is(err, signed.ErrVersion) {
+	l.Rules++
+	l.Publish("a", `{"op":"rotate"}`)
+	entry, err := ledger.NextEntryUnder(l.Rules, l.Signer.Namespace, l.Ledger.Membership(), l.Membership[len(l.Membership)-1])
+	must(t, err)
+	l.Ledger.Apply(&entry)
+	d, err := l.Ledger.Draft(l.Masters)
+	must(t, err)
+	records, _ := d.Sign(l.Signer, l.Head().Rekey, l.Now)
+	l.Rekey = append(l.Rekey, records...)
+	if _, err := replay(l, ledger.Checks{}); !errors.Is(err, signed.ErrVersion) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -27,6 +27,8 @@ type Ledger struct {
 	installations []Installation
 	leavesUnder   map[rekey.MasterID]int
 	commits       uint64
+	rules         uint64     // of the last event. A batch that only installs a master keeps them.
+	respelled     rekey.Hash // see Commit.respelled
 	membership    Tip
 	open          openBatch
 }
@@ -56,6 +58,7 @@ func New(v signed.Verifier) *Ledger {
 		state:       projection.New(projection.DefaultSettings()),
 		senders:     map[*projection.Group]*rekey.Sender{},
 		leavesUnder: map[rekey.MasterID]int{},
+		rules:       1,
 		membership:  Origin(v).Membership,
 		open:        openBatch{byName: map[string]*touchedGroup{}},
 	}
@@ -112,13 +115,27 @@ func (l *Ledger) CheckMasters(masters rekey.Masters) error {
 
 // Apply folds the next event into the open batch.
 func (l *Ledger) Apply(e *Entry) projection.Result {
-	l.membership = e.Tip
+	l.membership, l.rules = e.Tip, e.rules
+	if e.Respelled != "" {
+		l.respelled = Tip{e.Seq - 1, l.respelled}.extend(0, e.Respelled, nil).Hash
+	}
 	result := l.state.Apply(e.Seq, &e.Message)
+	if l.rules > 1 {
+		result.Receipt.Digest = e.Digest
+	}
 	if result.Group != nil {
 		l.trackLeaf(e, result.Group, result.Leaf)
 	}
 	l.open.add(e, result)
 	return result
+}
+
+// signedRespelled returns what the next commit must say of respelled subjects.
+func (l *Ledger) signedRespelled() rekey.Hash {
+	if l.rules == 1 {
+		return rekey.Hash{}
+	}
+	return l.respelled
 }
 
 func (l *Ledger) trackLeaf(e *Entry, g *projection.Group, leaf tree.Ref) {
@@ -144,9 +161,9 @@ func (b *openBatch) add(e *Entry, result projection.Result) {
 	}
 	touched.Receipts.Receipts = append(touched.Receipts.Receipts, result.Receipt)
 
-	const epochDigits = 20 // not yet known
+	const epochAndContext = 20 + len(`,"context":""`) + 2*len(events.Digest{}) // not yet known
 	var scratch [256]byte
-	b.receiptBytes += len(result.Receipt.AppendJSON(scratch[:0])) + epochDigits
+	b.receiptBytes += len(result.Receipt.AppendJSON(scratch[:0])) + epochAndContext
 	if result.Group != nil {
 		pending := result.Group.Tree.Pending()
 		b.nodes, touched.nodes = b.nodes+pending-touched.nodes, pending
@@ -201,7 +218,7 @@ func (l *Ledger) close() *Step {
 	for _, change := range l.state.Commit() {
 		g, sender := change.Group, l.Sender(change.Group)
 		header := rekey.Header{
-			Group: g.Name, Epoch: g.Epoch, Previous: sender.Position().Context, Rules: projection.Rules,
+			Group: g.Name, Epoch: g.Epoch, Previous: sender.Position().Context, Rules: l.rules,
 			Master: l.Master(), LogHash: l.membership.Hash, Grafts: !g.Settings.BackwardSecrecy,
 		}
 		position := header.Position(l.verifier.Deployment)
@@ -211,8 +228,12 @@ func (l *Ledger) close() *Step {
 	for _, touched := range l.open.groups {
 		g, receipts := l.state.Group(touched.Group), touched.Receipts.Receipts
 		for i := range receipts {
-			if receipts[i].Outcome == events.Applied {
-				receipts[i].Epoch = g.Epoch
+			if receipts[i].Outcome != events.Applied {
+				continue
+			}
+			if receipts[i].Epoch = g.Epoch; l.rules > 1 {
+				context := l.Sender(g).Position().Context
+				receipts[i].Context = events.Digest(context[:])
 			}
 		}
 		step.Receipts = append(step.Receipts, touched.Receipts)

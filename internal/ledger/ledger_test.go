@@ -2,6 +2,7 @@ package ledger_test
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -175,16 +176,22 @@ func TestMembersMoveToANewMaster(t *testing.T) {
 	}
 }
 
-func TestReceiptsCarryTheEpochOfTheirCommit(t *testing.T) {
+func TestReceiptsNameTheirEventAndTheEpochOfTheirCommit(t *testing.T) {
 	l := ledgertest.New(t, 1)
 	l.Publish("g", `{"op":"configure","algorithm":"alg1"}`)
 	l.Commit()
 	l.Publish("g", `{"op":"join","member":"a","id":"1"}`)
 	l.Publish("g", `{"op":"join","member":"a","id":"1"}`)
 	l.Publish("g", `{"op":"reweigh","member":"a","weight":1}`)
-	got := string(l.Commit()[0].Receipts[0].AppendJSON(nil))
-	want := `{"group":"g","receipts":[{"seq":2,"outcome":"applied","epoch":1},` +
-		`{"seq":3,"outcome":"duplicate","first":2},{"seq":4,"outcome":"applied","epoch":1}]}`
+	step := l.Commit()[0]
+	got := string(step.Receipts[0].AppendJSON(nil))
+	digest := func(event string) []byte {
+		sum := sha256.Sum256([]byte("keygrove.membership.g\n" + event))
+		return sum[:16]
+	}
+	want := fmt.Sprintf(`{"group":"g","receipts":[{"seq":2,"digest":"%[1]x","outcome":"applied","epoch":1,"context":"%[3]x"},`+
+		`{"seq":3,"digest":"%[1]x","outcome":"duplicate","first":2},{"seq":4,"digest":"%[2]x","outcome":"applied","epoch":1,"context":"%[3]x"}]}`,
+		digest(`{"op":"join","member":"a","id":"1"}`), digest(`{"op":"reweigh","member":"a","weight":1}`), step.Rekeys[0].Position.Context[:16])
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}

@@ -10,7 +10,7 @@ import (
 
 // snapshotVersion changes with the layout of anything in a snapshot. A snapshot is
 // only a cache, so one of another version is not read.
-const snapshotVersion = 1
+const snapshotVersion = 2
 
 // AppendBinary appends a copy of the Ledger, which must have no open batch. It holds
 // the roster, and no secret.
@@ -19,6 +19,7 @@ func (l *Ledger) AppendBinary(b []byte) ([]byte, error) {
 		return nil, fmt.Errorf("snapshot: %w", errOpenBatch)
 	}
 	b = l.membership.append(wire.AppendUint(wire.AppendUint(b, snapshotVersion), l.commits))
+	b = append(wire.AppendUint(b, l.rules), l.respelled[:]...)
 	b = wire.AppendUint(b, len(l.installations))
 	for _, in := range l.installations {
 		b = wire.AppendUint(in.append(b), l.leavesUnder[in.Master])
@@ -43,6 +44,8 @@ func Restore(v signed.Verifier, data []byte) (*Ledger, error) {
 	l, r := New(v), wire.NewReader(data)
 	r.Require(r.Uint() == snapshotVersion, "another version")
 	l.commits, l.membership = r.Uint(), readTip(r)
+	l.rules = r.Uint()
+	r.Fill(l.respelled[:])
 	for range r.Count(len(Installation{}.Key)) {
 		in := readInstallation(r)
 		_, seen := l.leavesUnder[in.Master]

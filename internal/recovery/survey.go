@@ -1,14 +1,12 @@
 package recovery
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"io"
-	"iter"
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/projection"
@@ -28,6 +26,8 @@ type Survey struct {
 	Fault *ledger.Fault
 	// Mark is how far the log is known to have come. Its Commit is 0 if nothing is known.
 	Mark ledger.Head
+
+	lastUnderRules1 uint64 // the last event that was committed under version 1 of the rules
 }
 
 // last returns a stream's last sequence, which is 0 if the stream is gone.
@@ -48,16 +48,16 @@ func (r *Recovery) survey(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := r.foldRoster(ctx, membershipEnd); err != nil {
-		return err
-	}
 	err = r.replay(ctx, rekeyEnd, membershipEnd)
 	if errors.As(err, &r.Fault) {
 		// The ledger may have stopped in the middle of a commit.
 		err = r.replay(ctx, r.Head.Rekey.Seq, r.Head.Membership.Seq)
 	}
+	if err != nil {
+		return err
+	}
 	r.Cut = rekeyEnd - r.Head.Rekey.Seq
-	return err
+	return r.foldRoster(ctx, membershipEnd)
 }
 
 // foldRoster numbers the events as they will be once the gaps are closed.
@@ -68,8 +68,11 @@ func (r *Recovery) foldRoster(ctx context.Context, end uint64) error {
 			return err
 		}
 		r.Events++
-		group, _ := r.site.Namespace.Group(events.TopicMembership, record.Subject)
-		message := events.Parse(group, record.Data)
+		rules := uint64(projection.Rules)
+		if record.Seq <= r.lastUnderRules1 {
+			rules = 1
+		}
+		message := r.site.Namespace.Parse(record, rules)
 		state.Apply(r.Events, &message)
 	}
 	r.Missing, r.Roster = end-r.Events, Roster{}
@@ -84,23 +87,17 @@ func (r *Recovery) foldRoster(ctx context.Context, end uint64) error {
 // replay starts a new ledger, and moves Head along the commits that it accepts.
 func (r *Recovery) replay(ctx context.Context, rekeyEnd, membershipEnd uint64) error {
 	v := r.signer.Verifier
-	r.ledger, r.Head = ledger.New(v), ledger.Origin(v)
-	pull, stop := iter.Pull2(ledger.Entries(v.Namespace, r.Head.Membership, r.log.Membership.Read(ctx, 0, membershipEnd)))
-	defer stop()
-	next := func() (ledger.Entry, error) {
-		if e, err, ok := pull(); ok {
-			return e, err
-		}
-		return ledger.Entry{}, io.EOF
-	}
-	for batch, err := range ledger.Batches(v, r.Head, r.log.Rekey.Read(ctx, 0, rekeyEnd)) {
-		if err == nil {
-			_, err = r.ledger.Replay(batch, next, ledger.Checks{})
-		}
-		if err != nil {
+	r.ledger, r.Head, r.lastUnderRules1 = ledger.New(v), ledger.Origin(v), 0
+	assembler := ledger.NewAssembler(v, r.Head)
+	rekey, membership := r.log.Rekey.Read(ctx, 0, rekeyEnd), r.log.Membership.Read(ctx, 0, membershipEnd)
+	err := ledger.Replay(ctx, assembler, rekey, membership, func(batch *ledger.Batch) error {
+		if _, err := r.ledger.Fold(batch, ledger.Checks{}); err != nil {
 			return err
 		}
-		r.Head = batch.Head
-	}
-	return nil
+		if r.Head = batch.Head; batch.Commit.Rules == 1 {
+			r.lastUnderRules1 = r.Head.Membership.Seq
+		}
+		return nil
+	})
+	return cmp.Or(err, assembler.End())
 }

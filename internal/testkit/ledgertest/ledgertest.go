@@ -13,6 +13,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -24,6 +25,8 @@ type Log struct {
 	Masters rekey.Masters
 	// Ledger is the coordinator's live state.
 	Ledger *ledger.Ledger
+	// Rules is the version under which events are committed. At first it is today's.
+	Rules uint64
 	// Limits bound each batch. At first only the usual payload of 1 MiB does.
 	Limits ledger.Limits
 	// Now is the clock. It moves on by a millisecond for each event and each commit.
@@ -53,6 +56,7 @@ func NewIn(t testing.TB, seed uint64, ns events.Namespace) *Log {
 		Signer:     signer,
 		Masters:    rekey.Masters{},
 		Ledger:     ledger.New(signer.Verifier),
+		Rules:      projection.Rules,
 		Limits:     ledger.Limits{Events: math.MaxInt, Payload: 1 << 20},
 		Now:        time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC),
 		t:          t,
@@ -88,7 +92,7 @@ func (l *Log) Commit() []*ledger.Step {
 	l.t.Helper()
 	var steps []*ledger.Step
 	for _, r := range l.Membership[l.Ledger.Membership().Seq:] {
-		entry, err := ledger.NextEntry(l.Signer.Namespace, l.Ledger.Membership(), r)
+		entry, err := ledger.NextEntryUnder(l.Rules, l.Signer.Namespace, l.Ledger.Membership(), r)
 		l.must(err)
 		l.Ledger.Apply(&entry)
 		if r.Seq == uint64(len(l.Membership)) || l.Ledger.Full(l.Limits) {

@@ -1,8 +1,8 @@
 package ledgertest
 
 import (
-	"io"
-	"iter"
+	"cmp"
+	"context"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
@@ -22,22 +22,10 @@ func Records(records []events.Record) ledger.Records {
 
 // Replay folds two streams from their start into a new Ledger.
 func Replay(v signed.Verifier, membership, rekey []events.Record, checks ledger.Checks) (*ledger.Ledger, error) {
-	l, origin := ledger.New(v), ledger.Origin(v)
-	pull, stop := iter.Pull2(ledger.Entries(v.Namespace, origin.Membership, Records(membership)))
-	defer stop()
-	next := func() (ledger.Entry, error) {
-		if e, err, ok := pull(); ok {
-			return e, err
-		}
-		return ledger.Entry{}, io.EOF
-	}
-	for batch, err := range ledger.Batches(v, origin, Records(rekey)) {
-		if err == nil {
-			_, err = l.Replay(batch, next, checks)
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return l, nil
+	l, assembler := ledger.New(v), ledger.NewAssembler(v, ledger.Origin(v))
+	err := ledger.Replay(context.Background(), assembler, Records(rekey), Records(membership), func(b *ledger.Batch) error {
+		_, err := l.Fold(b, checks)
+		return err
+	})
+	return l, cmp.Or(err, assembler.End())
 }
