@@ -10,6 +10,7 @@ import (
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/compare"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 )
 
 // comparedTraffic is a trace or a log, as compare sees either.
@@ -34,6 +35,7 @@ func (f *compareFlags) openTraffic(cmd *cobra.Command) (*comparedTraffic, error)
 }
 
 func (f *compareFlags) openTrace(cmd *cobra.Command) (*comparedTraffic, error) {
+	f.trace.options.DefaultOrder = trace.AsInFile // no member is named, so rows out of order need only a warning
 	file, err := f.trace.open(cmd, f.group)
 	if err != nil {
 		return nil, err

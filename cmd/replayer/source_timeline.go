@@ -9,6 +9,7 @@ import (
 	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/tree"
 )
 
@@ -62,6 +63,9 @@ func (f *timelineFlags) ask(cmd *cobra.Command, group string, question func(quer
 }
 
 func (f *timelineFlags) askTrace(cmd *cobra.Command, group string, question func(query.Timeline) error) (provenance, error) {
+	if cmd.Flags().Changed("time") {
+		f.trace.options.DefaultOrder = trace.ByTime // or the replay would stop at the first later row
+	}
 	file, err := f.trace.open(cmd, group)
 	if err != nil {
 		return provenance{}, err

@@ -21,7 +21,7 @@ type traceFlags struct {
 }
 
 func (f *traceFlags) addFlags(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.path, "trace", "", "read events from a CSV, TSV or JSON Lines `FILE`, gzipped or not; - is standard input")
+	cmd.Flags().StringVar(&f.path, "trace", "", "read events from a CSV, TSV or JSON `FILE`, gzipped or not; - is standard input")
 	f.options.AddFlags(cmd.Flags())
 }
 

@@ -65,6 +65,9 @@ func (c *Calendar) Parse(text string) (time.Time, error) {
 
 // OrderShownBy returns the only order, of the two with the year last, in which text is a date.
 func OrderShownBy(text string) Order {
+	if text == "" {
+		return ""
+	}
 	_, notDayFirst := parseDateTime(input.Plain(text), DayFirst, time.UTC)
 	_, notMonthFirst := parseDateTime(input.Plain(text), MonthFirst, time.UTC)
 	switch {

@@ -20,11 +20,11 @@ import (
 	"iter"
 	"maps"
 	"math"
-	"os"
 	"slices"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/spill"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
 )
@@ -59,7 +59,7 @@ type Plan struct {
 
 	options Options
 	groups  map[string]bool
-	spool   *os.File
+	spool   spill.File
 }
 
 // A row is a valid event, with its place in the file.
@@ -73,12 +73,10 @@ const idBytes = 12
 
 // Check reads all of a file's rows. It fails if they cannot be read, or misuse ids.
 func Check(ctx context.Context, rows iter.Seq2[trace.Row, error], o Options) (*Plan, error) {
-	spool, err := os.CreateTemp("", "keygrove-import-")
+	spool, err := spill.NewFile()
 	if err != nil {
-		return nil, fmt.Errorf("make room for the checked rows: %w", err)
+		return nil, err
 	}
-	// Where an open file can lose its name, even a crash leaves no roster behind.
-	_ = os.Remove(spool.Name())
 	p := &Plan{options: o, groups: map[string]bool{}, spool: spool}
 	if err := p.read(ctx, rows); err != nil {
 		p.Close()
@@ -173,7 +171,4 @@ func (p *Plan) complete(e events.Event, number int) events.Event {
 func (p *Plan) Groups() []string { return slices.Sorted(maps.Keys(p.groups)) }
 
 // Close discards the rows.
-func (p *Plan) Close() {
-	p.spool.Close()
-	os.Remove(p.spool.Name())
-}
+func (p *Plan) Close() { p.spool.Discard() }

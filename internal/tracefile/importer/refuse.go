@@ -16,12 +16,10 @@ func (p *Plan) Refusal(file *trace.Reader) error {
 	case file.UsedDefaultGroup():
 		return fmt.Errorf("%s %w", name, ErrNoGroup)
 	case p.Invalid > 0 && !p.options.SkipInvalid:
-		return fmt.Errorf("%s has invalid rows (%d), so nothing was sent: mend the file, or give --skip-invalid", name, p.Invalid)
-	case p.Findings.NewestFirst():
+		return fmt.Errorf("%s has invalid rows (%d), so nothing was sent: correct them, leave them out with --where, or give --skip-invalid", name, p.Invalid)
+	case p.Findings.NewestFirst() && file.Order() == "":
 		return fmt.Errorf("%s runs backwards in time and would readmit those who left, so nothing was sent: "+
-			"sort it, or give --time-format ignore to send it as it is", name)
-	case p.Events == 0 && file.Group() != "":
-		return fmt.Errorf("%s has no events for group %s", name, file.Group())
+			"give --order time to sort it, or --order file to send it as it is", name)
 	case p.Events == 0:
 		return fmt.Errorf("%s has no events", name)
 	}

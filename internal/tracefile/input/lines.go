@@ -33,15 +33,22 @@ type Options struct {
 	MaxSize int64
 }
 
-// Lines yields a file's lines as UTF-8, whatever its encoding and line ends.
-type Lines struct {
-	// Number and Text are those of the current line.
+// A Line is a line's number, from 1, and its text.
+type Line struct {
 	Number int
 	Text   string
+}
+
+// Lines yields a file's lines as UTF-8, whatever its encoding and line ends.
+type Lines struct {
+	Line // the current one
+	// Partial says that Text is a piece of a long line, and that more of it follows.
+	Partial bool
 
 	scanner *bufio.Scanner
 	source  *errorKeeper
 	notes   *Notes
+	again   []Line
 
 	decoded    bool // the bytes pass through a decoder, which marks bad bytes with U+FFFD
 	noGuessing bool
@@ -88,7 +95,15 @@ func encodingOf(start []byte, stated encoding.Encoding) encoding.Encoding {
 
 // split ends a line at LF, CRLF or CR.
 func (l *Lines) split(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	switch i := bytes.IndexAny(data, "\r\n"); {
+	i := bytes.IndexAny(data, "\r\n")
+	l.Partial = i > MaxLineLen || i < 0 && len(data) > MaxLineLen
+	switch {
+	case l.Partial:
+		end := MaxLineLen
+		for end > MaxLineLen-utf8.UTFMax && !utf8.RuneStart(data[end]) {
+			end--
+		}
+		return end, data[:end], nil
 	case i < 0 && atEOF && len(data) > 0 && errors.Is(l.source.err, io.EOF):
 		return len(data), data, nil // but half a line before a read error is not a row
 	case i < 0, data[i] == '\r' && i+1 == len(data) && !atEOF:
@@ -102,18 +117,37 @@ func (l *Lines) split(data []byte, atEOF bool) (advance int, line []byte, err er
 
 // Next moves to the next line, and returns io.EOF after the last.
 func (l *Lines) Next() error {
-	l.Number++
-	more := l.scanner.Scan()
-	switch err := l.scanner.Err(); {
-	case errors.Is(err, bufio.ErrTooLong), len(l.scanner.Bytes()) > MaxLineLen:
-		return l.Errorf("longer than the limit of %d KiB", MaxLineLen>>10)
-	case !more && err != nil:
-		return l.Errorf("%w", err)
-	case !more:
+	if err := l.NextPiece(); !l.Partial {
+		return err
+	}
+	return l.TooLong()
+}
+
+// Unread makes Next return these lines before it reads on.
+func (l *Lines) Unread(lines []Line) { l.again = lines }
+
+// TooLong is the error for a line over [MaxLineLen].
+func (l *Lines) TooLong() error { return l.Errorf("longer than the limit of %d KiB", MaxLineLen>>10) }
+
+// NextPiece is Next for formats that may have all their rows on one line.
+func (l *Lines) NextPiece() (err error) {
+	if len(l.again) > 0 {
+		l.Number, l.Text, l.again = l.again[0].Number, l.again[0].Text, l.again[1:]
+		return nil
+	}
+	startsLine := !l.Partial
+	if startsLine {
+		l.Number++
+	}
+	if !l.scanner.Scan() {
+		if err := l.scanner.Err(); err != nil {
+			return l.Errorf("%w", err)
+		}
 		return io.EOF
 	}
-	text, err := l.decode(l.scanner.Text())
-	l.Text = strings.TrimPrefix(text, byteOrderMark) // on any line: files get joined
+	if l.Text, err = l.decode(l.scanner.Text()); startsLine {
+		l.Text = strings.TrimPrefix(l.Text, byteOrderMark) // on any line: files get joined
+	}
 	return err
 }
 

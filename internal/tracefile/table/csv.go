@@ -13,41 +13,10 @@ import (
 // delimited reads CSV and TSV. It does not use encoding/csv, which cannot say
 // whether a cell was quoted: only quotes tell a name's own spaces from padding.
 type delimited struct {
-	lines     *input.Lines
-	isHeader  func([]string) bool
+	*file
 	separator byte
-	headings  []string
 	cells     []string
 	padded    []bool // whether each cell lost spaces
-}
-
-func (t *delimited) Next() (Row, error) {
-	if t.headings == nil {
-		return t.takeHeader(t.lines.Number), nil
-	}
-	for range maxEmptyRows + 1 {
-		line, err := t.readRow()
-		switch {
-		case err != nil:
-			return Row{}, err
-		case allBlank(t.cells), len(t.cells) == 1 && isRemark(t.cells[0]):
-			continue
-		case t.isHeader(t.cells): // files that were joined end to end have a header each
-			return t.takeHeader(line), nil
-		}
-		r := Row{Line: line, Headings: t.headings, Cells: t.cells, Padded: t.padded}
-		if width := len(t.headings); !allBlank(t.cells[min(width, len(t.cells)):]) {
-			r.Fault = fmt.Sprintf("the row has %d cells and the header %d: a value with %q in it needs quotes",
-				len(t.cells), width, t.separator)
-		}
-		return r, nil
-	}
-	return Row{}, t.lines.Errorf("%w", errEndlessGap)
-}
-
-func (t *delimited) takeHeader(line int) Row {
-	t.headings = slices.Clone(t.cells)
-	return Row{Line: line, Headings: t.headings}
 }
 
 var (
@@ -86,7 +55,7 @@ func (t *delimited) readRow() (firstLine int, err error) {
 }
 
 func (t *delimited) split(row string) error {
-	t.cells, t.padded = t.cells[:0], t.padded[:0]
+	t.cells, t.padded = make([]string, 0, len(t.cells)), make([]bool, 0, len(t.cells))
 	separator := string(rune(t.separator))
 	padding := strings.ReplaceAll(" \t", separator, "")
 	for more := true; more; {

@@ -5,135 +5,230 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// objects reads JSON Lines. It also takes objects that run over several lines, and
-// an array of objects, as jq and PowerShell write them.
-type objects struct {
-	lines        *input.Lines
-	rest         string // of the current line
-	keys, values []string
-}
-
-// startsJSON tells JSON from a title that happens to start with a bracket.
-func startsJSON(line string) bool {
-	line = strings.TrimSpace(line)
-	inner := strings.TrimSpace(strings.TrimPrefix(line, "["))
-	return line == "[" || inner == "{" || inner == "{}" ||
-		(strings.HasPrefix(inner, "{") && strings.ContainsAny(inner, `":`))
-}
-
-func (o *objects) Next() (Row, error) {
-	if err := o.skipToObject(); err != nil {
-		return Row{}, err
-	}
-	line := o.lines.Number
-	object, err := o.readObject()
-	if err != nil {
-		return Row{}, err
-	}
-	if err := o.split(object); err != nil {
-		return Row{}, input.LineError(line, fmt.Errorf("not valid JSON: %w", err))
-	}
-	return Row{Line: line, Headings: o.keys, Cells: o.values, JSON: object}, nil
-}
-
-func (o *objects) skipToObject() error {
-	for range maxEmptyRows + 1 {
-		o.rest = strings.TrimLeft(o.rest, " \t[],")
-		if strings.HasPrefix(o.rest, "{") {
-			return nil
-		}
-		if o.rest != "" && !isRemark(o.rest) {
-			return o.lines.Errorf("expected a JSON object, found %s", input.Quote(o.rest))
-		}
-		if err := o.lines.Next(); err != nil {
-			return err
-		}
-		o.rest = o.lines.Text
-	}
-	return o.lines.Errorf("%w", errEndlessGap)
-}
-
-// readObject returns the text from the opening brace to the one that closes it.
-func (o *objects) readObject() (string, error) {
-	var (
-		object   strings.Builder
-		depth    int
-		inString bool
-	)
-	firstLine := o.lines.Number
-	for object.Len() <= input.MaxLineLen {
-		for i := 0; i < len(o.rest); i++ {
-			switch c := o.rest[i]; {
-			case c == '"':
-				inString = !inString
-			case inString && c == '\\':
-				i++
-			case !inString && c == '{':
-				depth++
-			case !inString && c == '}':
-				if depth--; depth == 0 {
-					object.WriteString(o.rest[:i+1])
-					o.rest = o.rest[i+1:]
-					return object.String(), nil
-				}
-			}
-		}
-		if inString {
-			return "", o.lines.Errorf("a JSON string is not closed: is the line cut short?")
-		}
-		object.WriteString(o.rest + "\n")
-		if err := o.lines.Next(); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return "", err
-		}
-		o.rest = o.lines.Text
-	}
-	return "", input.LineError(firstLine, fmt.Errorf("the JSON object is not closed within the limit of %d KiB: is the line cut short?", input.MaxLineLen>>10))
-}
-
 // NotScalar stands for an object or array among the cells. No JSON string decodes to it.
 const NotScalar = "\xff"
 
-// split reads token by token, because decoding to a map would hide a key given twice.
-func (o *objects) split(object string) error {
-	o.keys, o.values = o.keys[:0], make([]string, 0, len(o.values))
-	decoder := json.NewDecoder(strings.NewReader(object))
-	if _, err := decoder.Token(); err != nil {
+// maxDepth bounds how far into nested objects lists and cells are looked for.
+const maxDepth = 8
+
+// objects reads JSON Lines, objects that run over several lines, an array of objects,
+// and such an array under a key of a wrapper object.
+type objects struct {
+	*file
+	scanner
+	rows     int
+	arrays   int      // open at the top level
+	keys     []string // the path into the wrapper, with an entry for each open object
+	inList   bool     // of a wrapper
+	wanted   bool     // that list holds the rows
+	listName string   // of the list that was found
+}
+
+func newObjects(f *file) *objects {
+	o := &objects{file: f, scanner: scanner{lines: f.lines, line: f.lines.Number}}
+	o.rest = o.piece()
+	return o
+}
+
+var (
+	valueListStart = regexp.MustCompile(`^\[\s*(["\]]|\d+\s*[,\]])`)
+	// peopleKey is where a list of bare values is taken for the rows without --table.
+	peopleKey = regexp.MustCompile(`(member|user|name|email|login|account|device)s$|people$|roster$`)
+)
+
+// startsJSON tells JSON from a title that happens to start with a bracket.
+func startsJSON(line string, bareValues bool) bool {
+	line = strings.TrimSpace(line)
+	inner := strings.TrimSpace(strings.TrimLeft(line, "["))
+	return line == "[" || inner == "{" || inner == "{}" ||
+		(strings.HasPrefix(inner, "{") && strings.ContainsAny(inner, `":`)) || bareValues && valueListStart.MatchString(line)
+}
+
+func (o *objects) Next() (Row, error) {
+	for range maxEmptyRows + 1 {
+		c, err := o.peek(",")
+		if errors.Is(err, io.EOF) {
+			return Row{}, o.end()
+		} else if err != nil {
+			return Row{}, err
+		}
+		switch inWrapper := len(o.keys) > 0; {
+		case o.inList && c == ']':
+			o.inList = false
+			o.advance(1)
+		case o.inList && o.wanted:
+			return o.row()
+		case o.inList:
+			_, err = o.value()
+		case inWrapper:
+			err = o.wrapperField(c)
+		case c == '[':
+			o.arrays++
+			o.advance(1)
+		case c == ']':
+			o.arrays--
+			o.advance(1)
+		case c == '{':
+			var opened bool
+			if opened, err = o.openWrapper(); !opened && err == nil {
+				return o.row()
+			}
+		case o.arrays > 0 && o.ListHeading != "" && !isRemark(o.rest):
+			return o.row()
+		case isRemark(o.rest):
+			o.around.addText(o.advance(len(o.restOfLine())))
+		default:
+			err = input.LineError(o.line, fmt.Errorf("expected a JSON object, found %s", input.Quote(o.restOfLine())))
+		}
+		if err != nil {
+			return Row{}, err
+		}
+	}
+	return Row{}, input.LineError(o.line, errEndlessGap)
+}
+
+func (o *objects) end() error {
+	o.around.Unclosed = o.arrays > 0
+	switch {
+	case len(o.keys) > 0:
+		return errors.New("the JSON ends before its object is closed: the file is cut short")
+	case o.Table != "" && o.listName == "":
+		return fmt.Errorf("no list is under the key %s, which --table names", input.Quote(o.Table))
+	}
+	return io.EOF
+}
+
+// openWrapper steps into the object that comes next, if that holds the rows.
+func (o *objects) openWrapper() (bool, error) {
+	if is, err := o.isWrapper(); !is || err != nil {
+		return false, err
+	}
+	o.advance(1)
+	o.keys, o.around.Last = []string{""}, map[string]string{}
+	if o.around.First == nil {
+		o.around.First = o.around.Last
+	}
+	return true, nil
+}
+
+// isWrapper is true of every object with --table, and otherwise only of a file's sole object.
+func (o *objects) isWrapper() (bool, error) {
+	switch {
+	case o.Table != "":
+		return true, nil
+	case o.around.First != nil:
+		return false, input.LineError(o.line, fmt.Errorf("an object follows one of over %d KiB: if each holds a list of rows, name its key with --table KEY", input.MaxLineLen>>10))
+	case o.rows > 0 || o.arrays > 0:
+		return false, nil
+	}
+	n, err := o.measure()
+	if errors.Is(err, errUnclosed) && strings.Contains(o.rest, "[") {
+		return true, nil
+	} else if err != nil {
+		return false, err
+	}
+	line, text := o.line, o.rest[:n]
+	if row, err := splitObject(text); err != nil || o.IsRow(row) || !strings.Contains(text, "[") {
+		return false, notJSON(line, err)
+	}
+	o.advance(n)
+	_, err = o.peek("")
+	o.rest, o.line = text+strings.Repeat("\n", o.line-line-strings.Count(text, "\n"))+o.rest, line
+	return errors.Is(err, io.EOF), ignoreEOF(err)
+}
+
+// wrapperField reads one key of a wrapper, or the brace that closes it.
+func (o *objects) wrapperField(c byte) error {
+	if c == '}' {
+		o.advance(1)
+		o.keys = o.keys[:len(o.keys)-1]
+		return nil
+	}
+	key, err := o.scalar()
+	if err != nil {
 		return err
 	}
-	for decoder.More() {
-		token, err := decoder.Token()
-		if err != nil {
-			return err
-		}
-		key, _ := token.(string)
-		var raw json.RawMessage
-		if err := decoder.Decode(&raw); err != nil {
-			return err
-		}
-		value, err := valueText(raw)
-		if err != nil {
-			return err
-		}
-		o.keys, o.values = append(o.keys, key), append(o.values, value)
+	o.keys[len(o.keys)-1] = key
+	path := strings.Join(o.keys, ".")
+	switch c, err := o.peek(":"); {
+	case err != nil:
+		return ignoreEOF(err)
+	case c == '{' && len(o.keys) < maxDepth:
+		o.advance(1)
+		o.keys = append(o.keys, "")
+		return nil
+	case c == '[':
+		o.advance(1)
+		return o.openList(path, key)
 	}
-	_, err := decoder.Token()
+	value, err := o.scalar()
+	if len(o.around.Last) < maxPreamble {
+		o.around.Last[path] = value
+	}
 	return err
 }
 
-func valueText(raw json.RawMessage) (text string, err error) {
-	switch raw[0] {
-	case '"', 'n':
-		err = json.Unmarshal(raw, &text)
-		return text, err
-	case '{', '[':
-		return NotScalar, nil
+func (o *objects) openList(path, key string) error {
+	first, err := o.peek("")
+	if name := strings.TrimPrefix(o.Table, "."); name != "" {
+		o.wanted = strings.EqualFold(name, path) || strings.EqualFold(name, key)
+	} else {
+		o.wanted = first == '{' || first == '"' && o.ListHeading != "" && peopleKey.MatchString(input.Key(key))
 	}
-	return string(raw), nil
+	if o.inList = true; o.wanted {
+		if o.listName != "" && o.listName != path {
+			return input.LineError(o.line, fmt.Errorf("both %s and %s could hold the rows: choose with --table KEY", input.Quote(o.listName), input.Quote(path)))
+		}
+		o.listName = path
+	}
+	return ignoreEOF(err)
+}
+
+// ignoreEOF leaves the end of the file for Next to meet.
+func ignoreEOF(err error) error {
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+func (o *objects) scalar() (string, error) {
+	line := o.line
+	text, err := o.value()
+	if err != nil {
+		return "", err
+	}
+	var raw json.RawMessage
+	if err = json.Unmarshal([]byte(text), &raw); err == nil {
+		text, err = valueText(raw)
+	}
+	return text, notJSON(line, err)
+}
+
+func (o *objects) row() (Row, error) {
+	line := o.line
+	if o.rows++; o.rest[0] != '{' {
+		text, err := o.scalar()
+		return Row{Line: line, Headings: []string{o.ListHeading}, Cells: []string{text}, JSON: "{}"}, err
+	}
+	text, err := o.value()
+	if err != nil {
+		return Row{}, err
+	}
+	row, err := splitObject(strings.Clone(text)) // so that a row does not keep a long line in memory
+	row.Line = line
+	return row, notJSON(line, err)
+}
+
+func notJSON(line int, err error) error {
+	if err == nil {
+		return nil
+	}
+	return input.LineError(line, fmt.Errorf("not valid JSON: %v", err)) //nolint:errorlint // an io.EOF in it would pass for the end of the file
 }

@@ -1,11 +1,14 @@
-// Package table finds the rows and cells in a CSV, TSV or JSON file. It does not know
-// what they mean: its caller says what a header looks like.
+// Package table finds the rows and cells in a CSV, TSV or JSON file, or in a plain list.
+// It does not know what they mean: its caller says what a header looks like.
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
@@ -14,6 +17,7 @@ const (
 	maxEmptyRows    = 1 << 20 // in one run: as many as a spreadsheet has
 	maxPreamble     = 100     // lines with text above the header
 	usualSeparators = ",;\t|"
+	noSeparator     = '\n' // no line has one
 )
 
 var errEndlessGap = fmt.Errorf("more than the limit of %d empty rows in a run", maxEmptyRows)
@@ -22,26 +26,71 @@ var errEndlessGap = fmt.Errorf("more than the limit of %d empty rows in a run", 
 type Options struct {
 	// Separator is zero to take the usual one that the header has.
 	Separator byte
-	// IsHeader reports whether a line with these cells is a header.
-	IsHeader func(cells []string) bool
+	// Header, if not nil, holds the headings of a file that has none.
+	Header []string
+	// Table chooses among several: by number or title, or in JSON by the key of a list.
+	Table string
+	// ListHeading, if not empty, accepts a list of bare values, as a column with this heading.
+	ListHeading string
+	// IsHeader reports whether a line with these cells is a header. Inside a table, it
+	// is also given that table's headings.
+	IsHeader func(cells, current []string) bool
+	// IsRow reports whether a JSON object is a row, and does not merely hold the rows.
+	IsRow func(Row) bool
 }
 
-// A Row is a header, a row of cells or a JSON object. Its slices are valid until the next.
+// A Row is a header, a row of cells or a JSON object.
 type Row struct {
 	Line     int
 	Headings []string
+	// Title is the text above a header.
+	Title string
 	// Cells is nil for a header, and may be shorter than Headings.
 	Cells []string
 	// Padded says which cells lost the spaces around them. It is nil for JSON.
 	Padded []bool
-	// JSON is the text of an object.
-	JSON string
+	// JSON is the text of an object. The last Nested of its cells come from objects
+	// inside it, and have headings such as "outcome.result".
+	JSON   string
+	Nested int
 	// Fault says why the cells may not be under their headings.
 	Fault string
 }
 
 // A Source yields a file's rows, and then [io.EOF].
-type Source interface{ Next() (Row, error) }
+type Source interface {
+	Next() (Row, error)
+	// Surroundings is complete after the last row.
+	Surroundings() *Surroundings
+}
+
+// Surroundings are what a file holds besides its rows.
+type Surroundings struct {
+	// Text holds the first titles and remarks.
+	Text []string
+	// First and Last are the other values of the first and the last JSON object that
+	// held a list of rows, under keys such as "paging.next".
+	First, Last map[string]string
+	// Unclosed says that the file ends inside a JSON array.
+	Unclosed bool
+	// Headless says that the file was taken for a plain list, since it has no header.
+	Headless bool
+}
+
+func (s *Surroundings) addText(text string) {
+	if len(s.Text) < 2*maxPreamble {
+		s.Text = append(s.Text, text)
+	}
+}
+
+// file is what the readers of all formats share.
+type file struct {
+	Options
+	lines  *input.Lines
+	around Surroundings
+}
+
+func (f *file) Surroundings() *Surroundings { return &f.around }
 
 // A NoHeaderError holds the first lines of a file that has no header.
 type NoHeaderError struct {
@@ -52,55 +101,114 @@ type NoHeaderError struct {
 
 func (*NoHeaderError) Error() string { return "the file has no header" }
 
-// Open finds the header, or the first JSON object.
+// ErrEmpty is returned for a file that has no text.
+var ErrEmpty = errors.New("the file is empty")
+
+// Open finds the header, or the first JSON value.
 func Open(lines *input.Lines, o Options, notes *input.Notes) (Source, error) {
+	f := &file{Options: o, lines: lines}
 	var skipped NoHeaderError
-	for len(skipped.Lines) < maxPreamble {
-		if err := lines.Next(); errors.Is(err, io.EOF) {
+	var above []input.Line
+	for len(above) < maxPreamble {
+		if err := lines.NextPiece(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return nil, err
 		}
-		if input.IsBlank(lines.Text) {
-			if lines.Number > maxEmptyRows {
-				return nil, lines.Errorf("%w", errEndlessGap)
-			}
+		var source Source
+		var cells [][]string
+		switch {
+		case o.Header == nil && startsJSON(lines.Text, o.ListHeading != ""):
+			source = newObjects(f)
+		case lines.Partial:
+			return nil, lines.TooLong()
+		case input.IsBlank(lines.Text) && lines.Number > maxEmptyRows:
+			return nil, lines.Errorf("%w", errEndlessGap)
+		case input.IsBlank(lines.Text):
 			continue
+		case o.Header != nil:
+			return f.withHeader(o.Header, []input.Line{lines.Line}), nil
+		default:
+			source, cells = f.startTables(above)
 		}
-		source, cells := start(lines, o)
 		if source == nil {
+			above = append(above, lines.Line)
 			skipped.Lines, skipped.Cells = append(skipped.Lines, lines.Text), append(skipped.Cells, cells)
 			continue
 		}
-		if len(skipped.Lines) > 0 {
+		if f.around.Text = skipped.Lines; len(above) > 0 {
 			notes.Once("the text above line %d is skipped", lines.Number)
 		}
-		return source, nil
+		return source, f.checkAbove(source, above)
 	}
-	if len(skipped.Lines) == 0 {
-		return nil, errors.New("the file is empty")
+	switch {
+	case len(above) == 0:
+		return nil, ErrEmpty
+	case o.ListHeading != "" && !slices.ContainsFunc(above, f.hasSeparator):
+		f.around.Headless = true
+		return f.withHeader([]string{o.ListHeading}, above), nil
 	}
 	return nil, &skipped
 }
 
-// start returns the table that starts on the current line, or else each way to split the line.
-func start(lines *input.Lines, o Options) (_ Source, cells [][]string) {
-	if startsJSON(lines.Text) {
-		return &objects{lines: lines, rest: lines.Text}, nil
+func (f *file) separators() string {
+	if f.Separator != 0 {
+		return string(rune(f.Separator))
 	}
-	separators := []byte(usualSeparators)
-	if o.Separator != 0 {
-		separators = []byte{o.Separator}
-	}
-	for _, separator := range separators {
-		t := &delimited{lines: lines, isHeader: o.IsHeader, separator: separator}
-		if t.split(lines.Text) != nil {
+	return usualSeparators
+}
+
+func (f *file) hasSeparator(l input.Line) bool {
+	return !isRemark(l.Text) && strings.ContainsAny(l.Text, f.separators())
+}
+
+// startTables returns the tables that start on the current line, or else each way to split the line.
+func (f *file) startTables(above []input.Line) (_ Source, cells [][]string) {
+	var best *tables
+	for _, separator := range []byte(f.separators()) {
+		t := &tables{delimited: delimited{file: f, separator: separator}, pending: true}
+		if t.split(f.lines.Text) != nil || f.ListHeading != "" && isRemark(f.lines.Text) && len(t.cells) == 1 {
 			continue
 		}
-		if o.IsHeader(t.cells) {
-			return t, nil
+		if f.IsHeader(t.cells, nil) && (best == nil || len(best.cells) == 1 && len(t.cells) > 1) {
+			best = t
 		}
 		cells = append(cells, t.cells)
 	}
-	return nil, cells
+	if best == nil {
+		return nil, cells
+	}
+	if best.headings = best.cells; len(above) > 0 {
+		best.title = above[len(above)-1].Text
+	}
+	return best, nil
+}
+
+// checkAbove keeps a value that looks like a heading, such as "user", from hiding the rows above it.
+func (f *file) checkAbove(source Source, above []input.Line) error {
+	t, ok := source.(*tables)
+	if !ok || f.ListHeading == "" || f.Table != "" || len(above) == 0 {
+		return nil
+	}
+	last := above[len(above)-1]
+	d := t.delimited
+	if last.Number < f.lines.Number-1 || isRemark(last.Text) || d.split(last.Text) != nil ||
+		len(d.cells) != len(t.headings) || input.IsBlank(d.cells[len(d.cells)-1]) {
+		return nil
+	}
+	return f.lines.Errorf("%s could be the header, or a row like the line above it: "+
+		"give --table 1 if it is the header, or name the columns with --column or --header", input.Quote(f.lines.Text))
+}
+
+// withHeader reads a table that has no header, from lines that were already read.
+func (f *file) withHeader(headings []string, first []input.Line) Source {
+	f.Header = headings
+	f.lines.Unread(first)
+	separator := byte(noSeparator)
+	if i := strings.IndexAny(first[0].Text, usualSeparators); len(headings) > 1 || f.around.Headless {
+		if separator = ','; i >= 0 {
+			separator = first[0].Text[i]
+		}
+	}
+	return &tables{delimited: delimited{file: f, separator: cmp.Or(f.Separator, separator)}, headings: headings, pending: true}
 }

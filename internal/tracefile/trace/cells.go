@@ -17,7 +17,7 @@ var nullWords = []string{"null", `\n`, "none", "na", "n/a", "#n/a", "-"}
 
 // dropNulls empties such cells. It spares names, since "NA" may well be one.
 func (r *Reader) dropNulls(rec *record) {
-	for _, f := range []field{fieldTime, fieldWeight, fieldKeyID, fieldID, fieldAlgorithm, fieldBackwardSecrecy, fieldMinWeight} {
+	for _, f := range []field{fieldTime, fieldStart, fieldEnd, fieldWeight, fieldKeyID, fieldID, fieldAlgorithm, fieldBackwardSecrecy, fieldMinWeight} {
 		text := strings.TrimSpace(rec.text[f])
 		if slices.ContainsFunc(nullWords, func(word string) bool { return len(word) == len(text) && strings.EqualFold(word, text) }) {
 			r.notes.Once("%s is read as no value, first as the %s on line %d", input.Quote(text), f, rec.line)
@@ -31,9 +31,9 @@ const maxSpellings = 10_000
 
 var roundedNumber = regexp.MustCompile(`^\d[.,]\d+E\+\d\d$`)
 
-// doubtNames notes a name that is valid, but probably not what was meant. Names are
-// never mended: a guess could remove the wrong member.
-func (r *Reader) doubtNames(group, member string, line int) {
+// noteOddNames notes a name that is valid, but probably not what was meant. Names are
+// never corrected: a guess could remove the wrong member.
+func (r *Reader) noteOddNames(group, member string, line int) {
 	if isDeceptive(member) {
 		r.notes.Once("names are compared exactly, and %s on line %d has odd spaces, invisible characters or separate accents",
 			input.Quote(member), line)
@@ -52,8 +52,8 @@ func (r *Reader) doubtNames(group, member string, line int) {
 	}
 }
 
-// doubtSkip notes a row that is passed over for what may be a slip in its group's name.
-func (r *Reader) doubtSkip(group string, line int) {
+// noteSkippedGroup notes a row that is skipped for what may be a typing error in its group's name.
+func (r *Reader) noteSkippedGroup(group string, line int) {
 	if r.other == "" {
 		r.other = input.Quote(group)
 	}

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"errors"
 	"strings"
 	"testing"
 )
@@ -20,15 +21,12 @@ func TestSelectingAGroupNotesANearMiss(t *testing.T) {
 }
 
 func TestSelectingAGroupThatTheFileLacksNamesOneThatItHas(t *testing.T) {
-	for group, want := range map[string]string{"ops": "", "board": `no row is for group "board"; the file's first group is "staff"`} {
-		r := NewReader("f", strings.NewReader("group,op,member\nstaff,join,a\nops,join,a\n"), Options{Group: group})
-		for _, err := range r.Rows() {
-			if err != nil {
-				t.Fatal(err)
-			}
-		}
-		if notes := strings.Join(r.Notes(), "\n"); notes != want {
-			t.Errorf("%s: the notes are %q", group, notes)
-		}
+	const file = "group,op,member\nstaff,join,a\nops,join,a\n"
+	if _, notes, err := readAll(strings.NewReader(file), Options{Group: "ops"}); err != nil || notes != "" {
+		t.Errorf("got %q, %v", notes, err)
+	}
+	_, _, err := readAll(strings.NewReader(file), Options{Group: "board"})
+	if !errors.Is(err, ErrNoRows) || !strings.Contains(err.Error(), `for group board: its first group is "staff"`) {
+		t.Errorf("got %v", err)
 	}
 }

@@ -1,95 +1,110 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
-	"github.com/keygrove/keygrove/internal/tracefile/dates"
+	"github.com/keygrove/keygrove/internal/tracefile/doubt"
 	"github.com/keygrove/keygrove/internal/tracefile/input"
+	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
 
-// A field is something that a row can say.
-type field int
-
-const (
-	fieldOp field = iota
-	fieldMember
-	fieldGroup
-	fieldTime
-	fieldDate // only beside a time column that holds the time of day
-	fieldWeight
-	fieldKeyID
-	fieldID
-	fieldActor
-	fieldReason
-	fieldAlgorithm
-	fieldBackwardSecrecy
-	fieldMinWeight
-	fieldCount
-)
-
-var fieldNames = [fieldCount]string{
-	"op", "member", "group", "time", "date", "weight", "key_id", "id", "actor", "reason",
-	"algorithm", "backward_secrecy", "min_weight",
-}
-
-func (f field) String() string { return fieldNames[f] }
-
-// otherHeadings stand in for a field's own name where no column has that. Those of
-// optional fields are few, since a wrong match would change the result.
-var otherHeadings = [fieldCount][]string{
-	fieldOp:     {"operation", "action", "event", "eventtype", "change", "type"},
-	fieldMember: {"memberid", "membername", "user", "userid", "username", "name", "email", "login", "account", "device", "deviceid"},
-	fieldGroup:  {"groupid", "groupname"},
-	fieldTime:   {"timestamp", "datetime", "ts", "when"},
-}
+// maxColumnsWatched bounds the work for each row of a very wide table.
+const maxColumnsWatched = 500
 
 // A layout says which column holds each field.
 type layout struct {
-	headings []string
-	column   [fieldCount]int // -1 where absent
-	doubt    error           // set if two columns could be one field
+	shape     shape
+	headings  []string
+	top       int             // how many of the headings are not nested
+	column    [fieldCount]int // -1 where absent
+	queried   [fieldCount]bool
+	ambiguous map[field]string // why two columns could be one field
+	unread    []int            // the columns that no field and no flag refers to
+	watched   *doubt.Columns   // of those
 }
 
-func (l *layout) has(f field) bool { return l.column[f] >= 0 }
+func (l *layout) has(f field) bool { return l.column[f] >= 0 || l.queried[f] }
 
-func newLayout(headings []string, chosen map[field]string) *layout {
-	l := &layout{headings: slices.Clone(headings)}
-	keys := make([]string, len(headings))
-	for i, heading := range headings {
-		keys[i] = headingKey(heading)
+// usable reports whether the layout has the columns that its shape needs.
+func (l *layout) usable() bool {
+	return l.has(fieldMember) && (l.shape != shapeEvents || l.has(fieldOp))
+}
+
+// newLayout finds the shape of a header or an object, and its fields.
+func (o *Options) newLayout(row table.Row) *layout {
+	if o.Roster {
+		return o.layoutAs(shapeRoster, row)
 	}
+	l := o.layoutAs(shapeEvents, row)
+	if !l.has(fieldOp) || o.columns[fieldStart].text != "" {
+		// JSON may leave out the end of a stay that has none.
+		if stays := o.layoutAs(shapeStays, row); stays.has(fieldStart) && (stays.has(fieldEnd) || row.JSON != "" || o.chose(fieldEnd)) {
+			return stays
+		}
+	}
+	return l
+}
+
+func (o *Options) chose(f field) bool {
+	_, chosen := o.columns[f]
+	return chosen
+}
+
+func (o *Options) layoutAs(s shape, row table.Row) *layout {
+	l := &layout{shape: s, headings: row.Headings, top: len(row.Headings) - row.Nested, ambiguous: map[field]string{}}
 	for f := range fieldCount {
 		l.column[f] = -1
-		if heading := chosen[f]; heading != "" {
-			l.claim(f, func(i int) bool { return strings.EqualFold(strings.TrimSpace(headings[i]), heading) })
+	}
+	for f := range fieldCount {
+		if chosen := o.columns[f]; chosen.text != "" && s.has(f) {
+			l.claim(f, len(l.headings), func(i int) bool { return sameHeading(l.headings[i], chosen.text) })
+			l.queried[f] = !l.has(f) && chosen.isQuery()
+		}
+	}
+	keys := make([]string, l.top)
+	for i := range keys {
+		isList := s != shapeEvents && row.JSON != "" && row.Cells[i] == table.NotScalar
+		ignored := slices.ContainsFunc(o.ignored, func(heading string) bool { return sameHeading(l.headings[i], heading) })
+		if key := input.Key(l.headings[i]); !ignored && (!isList || key == "groups" || key == "group") {
+			keys[i] = key
 		}
 	}
 	for f := range fieldCount {
-		if _, isChosen := chosen[f]; isChosen {
-			continue
-		}
-		name := headingKey(f.String())
-		l.claim(f, func(i int) bool { return keys[i] == name })
-		if !l.has(f) {
-			l.claim(f, func(i int) bool { return slices.Contains(otherHeadings[f], keys[i]) })
+		if !o.chose(f) && s.has(f) {
+			l.claimByHeading(f, keys)
 		}
 	}
 	if !l.has(fieldTime) {
 		l.column[fieldTime], l.column[fieldDate] = l.column[fieldDate], -1
 	}
+	for f, needed := range map[field]bool{fieldMember: true, fieldTime: o.effectiveOrder() == ByTime} {
+		if needed && !l.has(f) && !o.chose(f) && s.has(f) {
+			l.claim(f, l.top, func(i int) bool { return widerHeadings[f].MatchString(keys[i]) })
+		}
+	}
 	return l
 }
 
-// claim gives a field the free column that matches.
-func (l *layout) claim(f field, matches func(column int) bool) {
-	for i := range l.headings {
+func (l *layout) claimByHeading(f field, keys []string) {
+	name, others := input.Key(f.String()), otherHeadings[f]
+	if l.shape != shapeEvents {
+		others = cmp.Or(widerHeadings[f], others)
+	}
+	if l.claim(f, l.top, func(i int) bool { return keys[i] == name }); !l.has(f) && others != nil {
+		l.claim(f, l.top, func(i int) bool { return others.MatchString(keys[i]) })
+	}
+}
+
+// claim gives a field the free column that matches, among the first few.
+func (l *layout) claim(f field, columns int, matches func(column int) bool) {
+	for i := range columns {
 		switch {
 		case !matches(i) || slices.Contains(l.column[:], i):
 		case l.has(f):
-			l.doubt = fmt.Errorf("both %s and %s could be the %s: remove one, or choose with --column %[3]s=HEADING",
+			l.ambiguous[f] = fmt.Sprintf("both %s and %s could be the %s: remove one, or choose with --column %[3]s=HEADING",
 				input.Quote(l.headings[l.column[f]]), input.Quote(l.headings[i]), f)
 		default:
 			l.column[f] = i
@@ -97,17 +112,29 @@ func (l *layout) claim(f field, matches func(column int) bool) {
 	}
 }
 
-// headingKey reduces "Key ID", "key_id" and "keyId (text)" to "keyid".
-func headingKey(heading string) string {
-	if i := strings.IndexAny(heading, "(["); i > 0 {
-		heading = heading[:i]
-	}
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
+// watch has the columns that nothing refers to checked for causes of doubt.
+func (l *layout) watch(o *Options) {
+	var headings []string
+	for i, heading := range l.headings {
+		if !slices.Contains(l.column[:], i) && !o.names(heading) && len(headings) < maxColumnsWatched {
+			l.unread, headings = append(l.unread, i), append(headings, heading)
 		}
-		return -1
-	}, heading)
+	}
+	l.watched = doubt.NewColumns(headings, doubt.Table{
+		Events:       l.shape == shapeEvents,
+		Roster:       l.shape == shapeRoster,
+		HasGroup:     l.has(fieldGroup) || o.chose(fieldGroup),
+		HasTime:      l.has(fieldTime) || o.chose(fieldTime),
+		MemberIsSure: o.chose(fieldMember) || input.Key(l.heading(fieldMember)) == fieldMember.String(),
+		Member:       l.heading(fieldMember),
+	})
+}
+
+func (l *layout) heading(f field) string {
+	if l.column[f] < 0 {
+		return ""
+	}
+	return l.headings[l.column[f]]
 }
 
 // explain notes every column that is not read under its own name.
@@ -116,9 +143,9 @@ func (l *layout) explain(notes *input.Notes) {
 	for i, heading := range l.headings {
 		f := field(slices.Index(l.column[:], i))
 		switch {
-		case f < 0 && strings.TrimSpace(heading) != "":
+		case i < l.top && slices.Contains(l.unread, i) && strings.TrimSpace(heading) != "":
 			unread = append(unread, input.Quote(heading))
-		case f >= 0 && headingKey(heading) != headingKey(f.String()):
+		case f >= 0 && input.Key(heading) != input.Key(f.String()):
 			notes.Add(fmt.Sprintf("column %s is read as the %s", input.Quote(heading), f))
 		}
 	}
@@ -128,38 +155,4 @@ func (l *layout) explain(notes *input.Notes) {
 	if len(unread) > 0 {
 		notes.Add("columns not read: " + strings.Join(unread, ", "))
 	}
-}
-
-// A record is a row's text, by field.
-type record struct {
-	line     int
-	text     [fieldCount]string
-	hasGroup bool   // the file names groups, even if this row does not
-	fault    string // why the row's cells cannot be trusted
-}
-
-func (l *layout) record(line int, cells []string) record {
-	r := record{line: line, hasGroup: l.has(fieldGroup)}
-	for f, i := range l.column {
-		if i >= 0 && i < len(cells) {
-			r.text[f] = cells[i]
-		}
-	}
-	if weight := r.text[fieldWeight]; !input.IsBlank(weight) && !strings.Contains(weight, "%") &&
-		strings.Contains(l.headings[l.column[fieldWeight]], "%") {
-		r.text[fieldWeight] += "%"
-	}
-	if date := r.text[fieldDate]; date != "" && dates.IsTimeOfDay(r.text[fieldTime]) {
-		r.text[fieldTime] = date + " " + r.text[fieldTime]
-	}
-	return r
-}
-
-// size estimates the memory that a record holds.
-func (r *record) size() int {
-	n := 256
-	for _, text := range r.text {
-		n += len(text)
-	}
-	return n
 }

@@ -109,13 +109,22 @@ func (f *Findings) Sentences(unit string) []string {
 	for _, found := range f.list {
 		sentences = append(sentences, found.sentence(unit))
 	}
-	if unit == "line" && slices.ContainsFunc(f.list, func(found Finding) bool { return found.Kind == kindDuplicate }) {
-		sentences = append(sentences, "if the id column does not number events, ignore it with --column id=")
+	for _, found := range f.list {
+		if remedy := remedies[found.Kind]; remedy != "" && unit == "line" {
+			sentences = append(sentences, remedy)
+		}
 	}
 	if f.NewestFirst() {
-		sentences = append(sentences, "the file seems to have its newest rows first: sort it oldest first")
+		sentences = append(sentences, "the file seems to have its newest rows first: --order time takes them oldest first")
 	}
 	return sentences
+}
+
+// remedies name the flags that help with a kind of finding in a file.
+var remedies = map[string]string{
+	kindDuplicate:               "if the id column does not number events, ignore it with --column id=",
+	string(events.CodeBadOp):    "say what the file's own words mean with --map-op WORD=join, WORD=leave or WORD=skip",
+	string(events.CodeBadGroup): "give such groups valid names with --map-group auto, or --map-group NAME=GROUP",
 }
 
 var kindWords = map[string]string{

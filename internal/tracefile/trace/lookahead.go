@@ -2,6 +2,7 @@ package trace
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/keygrove/keygrove/internal/tracefile/dates"
@@ -12,7 +13,9 @@ import (
 const maxLookahead = 32 << 20
 
 func (r *Reader) nextRecord() (record, error) {
-	if len(r.ahead) == 0 {
+	if len(r.ahead) == 0 && r.aheadErr != nil {
+		return record{}, r.aheadErr
+	} else if len(r.ahead) == 0 {
 		return r.source.next()
 	}
 	rec := r.ahead[0]
@@ -22,39 +25,38 @@ func (r *Reader) nextRecord() (record, error) {
 	return rec, nil
 }
 
-func (r *Reader) readTime(rec *record) (time.Time, error) {
-	t, err := r.options.calendar.Parse(rec.text[fieldTime])
-	if !errors.Is(err, dates.ErrOrderUnknown) {
-		return t, err
+func (r *Reader) readTime(rec *record, f field) (time.Time, error) {
+	t, err := r.options.calendar.Parse(rec.text[f])
+	if errors.Is(err, dates.ErrOrderUnknown) {
+		if r.options.calendar.Order = r.findDateOrder(*rec, rec.text[f]); r.options.calendar.Order != "" {
+			t, err = r.options.calendar.Parse(rec.text[f])
+		}
 	}
-	if r.options.calendar.Order = r.findDateOrder(*rec); r.options.calendar.Order == "" {
-		return t, err
+	if err != nil {
+		return t, input.LineError(rec.line, fmt.Errorf("%s %w", input.Quote(rec.text[f]), err))
 	}
-	return r.options.calendar.Parse(rec.text[fieldTime])
+	return t, nil
 }
 
 // findDateOrder reads ahead, within bounds, for a date that fits only one order.
-func (r *Reader) findDateOrder(first record) dates.Order {
+func (r *Reader) findDateOrder(first record, date string) dates.Order {
 	for rec, held := first, 0; held < maxLookahead; held += rec.size() {
-		if order := dates.OrderShownBy(rec.text[fieldTime]); order != "" {
-			r.notes.Once("dates are read %s, as %s on line %d shows", order.Words(), input.Quote(rec.text[fieldTime]), rec.line)
-			return order
+		for _, text := range []string{rec.text[fieldTime], rec.text[fieldStart], rec.text[fieldEnd]} {
+			if order := dates.OrderShownBy(text); order != "" {
+				r.notes.Once("dates are read %s, as %s on line %d shows", order.Words(), input.Quote(text), rec.line)
+				return order
+			}
 		}
 		var err error
 		if rec, err = r.source.next(); err != nil {
-			r.source = failedSource{err}
+			r.aheadErr = err
 			break
 		}
 		r.ahead = append(r.ahead, rec)
 	}
-	if dates.IsDotted(first.text[fieldTime]) {
+	if dates.IsDotted(date) {
 		r.notes.Add("dates with dots are read day first; --date-order gives another order")
 		return dates.DayFirst
 	}
 	return ""
 }
-
-// A failedSource repeats an error that was met while reading ahead.
-type failedSource struct{ err error }
-
-func (s failedSource) next() (record, error) { return record{}, s.err }

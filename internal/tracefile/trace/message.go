@@ -8,46 +8,19 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// opWords holds the words that files use for each operation.
-var opWords = func() map[string]events.Op {
-	words := map[string]events.Op{}
-	for op, list := range map[events.Op]string{
-		events.OpJoin: "join joins joined add adds added + in enter entered insert create created grant granted " +
-			"enroll enrol enrolled subscribe subscribed connect connected",
-		events.OpLeave: "leave leaves left remove removes removed - out exit exited delete deleted del revoke revoked " +
-			"evict evicted unsubscribe unsubscribed disconnect disconnected quit part parted kick kicked",
-		events.OpRefresh:   "refresh refreshed",
-		events.OpReweigh:   "reweigh reweighed reweight",
-		events.OpRotate:    "rotate rotated",
-		events.OpConfigure: "configure configured",
-	} {
-		for word := range strings.FieldsSeq(list) {
-			words[word] = op
-		}
-	}
-	return words
-}()
-
-func parseOp(text string) (events.Op, bool) {
-	op, ok := opWords[strings.ToLower(strings.TrimSuffix(input.Plain(text), "."))]
-	return op, ok
-}
-
 // message turns a row into the JSON that a publisher would send, and parses that,
 // so that a file and a live log are judged by one set of rules.
-func (r *Reader) message(group string, rec *record) events.Message {
+func (r *Reader) message(rec *record) events.Message {
+	group := rec.text[fieldGroup]
 	if rec.fault != "" {
 		return events.Message{Group: events.NoGroup, Rejection: &events.Rejection{Code: events.CodeMalformed, Reason: rec.fault}}
 	}
 	text := rec.text
-	if op, ok := parseOp(text[fieldOp]); ok {
-		text[fieldOp] = string(op)
-	}
-	text[fieldGroup], text[fieldTime], text[fieldDate] = "", "", ""
+	text[fieldGroup], text[fieldTime], text[fieldDate], text[fieldStart], text[fieldEnd] = "", "", "", "", ""
 	text[fieldWeight], text[fieldMinWeight] = decimal(text[fieldWeight]), decimal(text[fieldMinWeight])
 	text[fieldKeyID], text[fieldAlgorithm] = input.Plain(text[fieldKeyID]), input.Plain(text[fieldAlgorithm])
 	text[fieldBackwardSecrecy] = boolean(text[fieldBackwardSecrecy])
-	r.doubtNames(group, text[fieldMember], rec.line)
+	r.noteOddNames(group, text[fieldMember], rec.line)
 
 	r.buffer = append(r.buffer[:0], '{')
 	for f, value := range text {

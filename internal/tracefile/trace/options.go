@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,19 +25,49 @@ type Options struct {
 	// NoGuessing refuses a file that is not Unicode and has no stated encoding,
 	// where otherwise Windows-1252 is assumed and a note says so.
 	NoGuessing bool
+	// Roster reads the file as a list of who is a member, and yields a join for each.
+	Roster bool
+	// DefaultOrder holds where --order is not given.
+	DefaultOrder Order
 
 	bytes     input.Options
 	calendar  dates.Calendar
 	separator byte
-	columns   map[field]string // the heading to use; empty to ignore the field
+	header    []string
+	table     string
+	columns   map[field]selector // with no text to ignore the field
+	where     []condition
+	ignored   []string
+	ops       opMap
+	groups    groupMap
+	order     Order
+	asOf      time.Time
 }
 
-// AddFlags adds a flag for every option but Group and NoGuessing, which are the
+// An Order is the order in which a file's rows are taken.
+type Order string
+
+// The orders, as --order spells them. With none, it is the file's, unless its times contradict that.
+const (
+	ByTime      Order = "time"
+	AsInFile    Order = "file"
+	LastToFirst Order = "reverse"
+)
+
+// AddFlags adds a flag for every option but the exported ones, which are the
 // command's to set.
 func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.Func("encoding", "`NAME` of the file's encoding if it is not Unicode, such as windows-1250", o.setEncoding)
 	flags.Func("separator", "`CHARACTER` between the file's cells, or \"tab\" (default: from the header)", o.setSeparator)
-	flags.Func("column", "read a field from another column, as `FIELD=HEADING`; FIELD= ignores it (repeatable)", o.setColumn)
+	flags.Func("header", "`HEADINGS` of a file that has no header, with commas between", o.setHeader)
+	flags.StringVar(&o.table, "table", "", "which `TABLE` of several to read: its number or title, or the key of a JSON list")
+	flags.Func("column", "read a field from another column, as `FIELD=HEADING` or FIELD=.jq.query; FIELD= ignores it (repeatable)", o.setColumn)
+	flags.Func("where", "read only rows that meet a `CONDITION`: HEADING=VALUE, HEADING!=VALUE or a jq query (repeatable)", o.addCondition)
+	flags.StringArrayVar(&o.ignored, "ignore", nil, "`HEADING` of a column that does not bear on who is a member (repeatable)")
+	flags.Func("map-op", "what one of the file's words means, as `WORD=OP` or WORD=skip; *=skip skips all other words (repeatable)", o.ops.add)
+	flags.Func("map-group", "rename a group, as `NAME=GROUP`; \"auto\" makes a valid group of every other name (repeatable)", o.groups.add)
+	flags.Func("order", "`ORDER` in which to take the rows: time, file or reverse", oneOf(&o.order, ByTime, AsInFile, LastToFirst))
+	flags.Func("as-of", "leave out what is dated after this `TIME`, such as 2026-03-01 or now (default now, for start and end dates)", o.setAsOf)
 	flags.Func("date-order", "`ORDER` of a date such as 01/02/2024: dmy, mdy or ymd",
 		oneOf(&o.calendar.Order, dates.DayFirst, dates.MonthFirst, dates.YearFirst))
 	flags.Func("time-format", "`UNIT` of times that are plain numbers: s, ms, us, ns or excel; or ignore, to skip all times",
@@ -82,10 +113,41 @@ func (o *Options) setColumn(s string) error {
 		return fmt.Errorf("give FIELD=HEADING, with a field from %v", fieldNames)
 	}
 	if o.columns == nil {
-		o.columns = map[field]string{}
+		o.columns = map[field]selector{}
 	}
-	o.columns[field(i)] = heading
+	o.columns[field(i)] = newSelector(heading)
 	return nil
+}
+
+func (o *Options) setHeader(s string) error {
+	o.header = strings.Split(s, ",")
+	return nil
+}
+
+func (o *Options) addCondition(s string) (err error) {
+	o.where, err = addCondition(o.where, s)
+	return err
+}
+
+func (o *Options) setAsOf(s string) (err error) {
+	if o.asOf = time.Now(); s != "now" {
+		o.asOf, err = new(dates.Calendar).Parse(s)
+	}
+	if err != nil || o.asOf.IsZero() {
+		return errors.New("give now, or a time such as 2026-03-01 (UTC) or 2026-03-01T14:30:00+01:00")
+	}
+	return nil
+}
+
+// names reports whether a flag refers to a column, so that the user has seen it.
+func (o *Options) names(heading string) bool {
+	for _, s := range o.columns {
+		if s.reads(heading) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(o.where, func(c condition) bool { return c.reads(heading) }) ||
+		slices.ContainsFunc(o.ignored, func(ignored string) bool { return sameHeading(heading, strings.TrimPrefix(ignored, ".")) })
 }
 
 func (o *Options) setZone(name string) (err error) {
@@ -107,3 +169,5 @@ func (o *Options) setMaxSize(s string) error {
 	}
 	return nil
 }
+
+func (o *Options) effectiveOrder() Order { return cmp.Or(o.order, o.DefaultOrder) }

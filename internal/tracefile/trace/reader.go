@@ -1,10 +1,11 @@
-// Package trace reads and writes files of membership traffic: CSV, TSV and JSON
-// Lines, as people really save them.
+// Package trace reads and writes files of membership traffic: CSV, TSV and JSON,
+// as people and programs really export them.
 //
-// A file is streamed, in its own order. What cannot be read for certain is an
+// A file is streamed. What cannot be read for certain is an
 // error that names the line and the flag that settles it, and what had to be assumed
 // is a note. A row that is merely a bad event is neither: it carries the rejection
-// that a coordinator would give it.
+// that a coordinator would give it. Some errors show only after the last row, so
+// act on no row before then.
 package trace
 
 import (
@@ -13,10 +14,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"maps"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/doubt"
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
@@ -39,11 +44,18 @@ type Reader struct {
 	options Options
 	notes   input.Notes
 
-	source    interface{ next() (record, error) }
+	now    time.Time
+	doubts doubt.List
+
+	source    *records
 	ahead     []record // read while looking for the order of dates
+	aheadErr  error    // that ended the reading ahead
+	stays     openStays
+	usable    bool // some row is a valid event, or a valid row of a roster
+	invalid   Findings
+	groups    map[string]bool // that a roster names
 	unnamed   bool
-	selected  bool   // a row of the chosen group has been seen
-	other     string // the first group that was passed over, quoted
+	other     string // the first group that was skipped, quoted
 	buffer    []byte
 	spellings map[string]string // of groups, by their lower case
 }
@@ -65,7 +77,8 @@ func Open(path string, stdin io.Reader, o Options) (*Reader, error) {
 // NewReader reads from file, and calls it name in errors.
 func NewReader(name string, file io.Reader, o Options) *Reader {
 	return &Reader{
-		name: name, file: file, options: o,
+		name: name, file: file, options: o, now: cmp.Or(o.asOf, time.Now()), doubts: doubt.List{Group: o.Group},
+		stays: openStays{}, groups: map[string]bool{},
 		close: func() error { return nil }, spellings: map[string]string{},
 	}
 }
@@ -79,73 +92,87 @@ func (r *Reader) Name() string { return r.name }
 // Group returns the group that [Options] selected, if any.
 func (r *Reader) Group() string { return r.options.Group }
 
+// Order returns the order that the options chose, if any.
+func (r *Reader) Order() Order { return r.options.effectiveOrder() }
+
+// Surroundings returns what the file holds besides its rows, once those have been read.
+func (r *Reader) Surroundings() *table.Surroundings { return r.source.table.Surroundings() }
+
 // Notes returns what has been assumed or skipped so far. Show them to the user.
 func (r *Reader) Notes() []string { return r.notes.List }
 
 // UsedDefaultGroup reports whether any row so far went to [DefaultGroup] for want of a name.
 func (r *Reader) UsedDefaultGroup() bool { return r.unnamed }
 
+// ErrNoRows ends a file in which no row is usable, and none is invalid either.
+var ErrNoRows = errors.New("has no events")
+
+// errStopped unwinds the reading when the caller wants no more rows.
+var errStopped = errors.New("stopped")
+
 // Rows yields the file's rows. An error ends them. Range over it only once.
 func (r *Reader) Rows() iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
-		err := r.start()
-		for err == nil {
-			var row Row
-			if row, err = r.next(); err == nil && !yield(row, nil) {
-				return
+		err := r.read(func(rec *record) error {
+			if row, changes := r.row(rec); changes && !yield(row, nil) {
+				return errStopped
 			}
+			return nil
+		})
+		if err == nil {
+			err = r.finish()
+		} else if !errors.Is(err, errStopped) {
+			err = fmt.Errorf("%s: %w", r.name, errors.Join(err, r.doubts.Err()))
 		}
-		if !errors.Is(err, io.EOF) {
-			yield(Row{}, fmt.Errorf("%s: %w", r.name, err))
-		} else if !r.selected && r.other != "" {
-			r.notes.Once("no row is for group %s; the file's first group is %s", input.Quote(r.options.Group), r.other)
+		if err != nil && !errors.Is(err, errStopped) {
+			yield(Row{}, err)
 		}
 	}
 }
 
-// start finds the header, or the first JSON object.
-func (r *Reader) start() error {
-	r.options.bytes.NoGuessing = r.options.NoGuessing
-	lines, err := input.Open(r.file, r.options.bytes, &r.notes)
-	if err != nil {
-		return err
+// row parses a record, and reports whether it is to be yielded.
+func (r *Reader) row(rec *record) (Row, bool) {
+	row := Row{Line: rec.line, Time: rec.time, Message: r.message(rec)}
+	if row.Rejection != nil {
+		r.invalid.Count(uint64(row.Line), events.Receipt{Outcome: events.Rejected, Code: row.Rejection.Code, Reason: row.Rejection.Reason})
+		return row, rec.shape != shapeStays || rec.text[fieldOp] != string(events.OpLeave) // its join has said so
 	}
-	s := &records{chosen: r.options.columns, notes: &r.notes}
-	s.table, err = table.Open(lines, table.Options{Separator: r.options.separator, IsHeader: s.isHeader}, &r.notes)
-	if missing, ok := errors.AsType[*table.NoHeaderError](err); ok {
-		return s.explainNoHeader(missing)
+	r.usable = true
+	switch rec.shape {
+	case shapeStays:
+		return row, r.stays.changes(&row.Message)
+	case shapeEvents:
+		r.doubts.CheckHistory(rec.forDoubts(), r.Order() != AsInFile && r.Order() != LastToFirst)
+	case shapeRoster:
+		r.sawGroup(row.Group)
 	}
-	r.source = s
-	return err
+	return row, true
 }
 
-func (r *Reader) next() (Row, error) {
-	for {
-		rec, err := r.nextRecord()
-		if err != nil {
-			return Row{}, err
-		}
-		if rec.fault == "" && input.IsBlank(rec.text[fieldOp]) && input.IsBlank(rec.text[fieldMember]) {
-			r.notes.Once("rows with neither op nor member are skipped, first on line %d", rec.line)
-			continue
-		}
-		r.dropNulls(&rec)
-		row := Row{Line: rec.line}
-		if rec.fault == "" {
-			if row.Time, err = r.readTime(&rec); err != nil {
-				return Row{}, input.LineError(rec.line, fmt.Errorf("%s %w", input.Quote(rec.text[fieldTime]), err))
-			}
-		}
-		group := input.Plain(rec.text[fieldGroup])
-		if !rec.hasGroup {
-			group, r.unnamed = cmp.Or(r.options.Group, DefaultGroup), r.options.Group == ""
-		}
-		// A row whose group is in doubt might belong to the selected one.
-		if r.options.Group == "" || group == r.options.Group || group == "" || rec.fault != "" {
-			row.Message = r.message(group, &rec)
-			r.selected = r.selected || group == r.options.Group
-			return row, nil
-		}
-		r.doubtSkip(group, rec.line)
+func (r *Reader) sawGroup(group string) {
+	if r.options.Roster && events.CheckGroup(group) == nil {
+		r.groups[group] = true
 	}
+}
+
+// RosterGroups returns the groups that a roster names, even if all their members have left.
+func (r *Reader) RosterGroups() []string { return slices.Sorted(maps.Keys(r.groups)) }
+
+// finish returns the errors that only the whole file shows.
+func (r *Reader) finish() error {
+	r.source.finish()
+	doubts := r.doubts.Err()
+	switch invalid := r.invalid.Sentences("line"); {
+	case !r.usable && len(invalid) > 0:
+		return fmt.Errorf("%s has no usable row:\n%w", r.name, errors.Join(errors.New(strings.Join(invalid, "\n")), doubts))
+	case doubts != nil:
+		return fmt.Errorf("%s: %w", r.name, doubts)
+	case r.usable:
+		return nil
+	case r.other != "":
+		return fmt.Errorf("%s %w for group %s: its first group is %s", r.name, ErrNoRows, r.options.Group, r.other)
+	case r.options.where != nil || r.options.ops != nil:
+		return fmt.Errorf("%s %w that --where and --map-op let through", r.name, ErrNoRows)
+	}
+	return fmt.Errorf("%s %w", r.name, ErrNoRows)
 }

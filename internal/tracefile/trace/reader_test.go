@@ -27,6 +27,7 @@ func options(t testing.TB, flags string) Options {
 	o.AddFlags(set)
 	set.StringVar(&o.Group, "group", "", "")
 	set.BoolVar(&o.NoGuessing, "no-guessing", false, "")
+	set.BoolVar(&o.Roster, "roster", false, "")
 	if err := set.Parse(strings.Fields(flags)); err != nil {
 		t.Fatal(err)
 	}
@@ -156,8 +157,8 @@ func TestRows(t *testing.T) {
 			"line 2 bad_op; line 3 missing_field; line 4 bad_weight; line 5 bad_weight; line 6 bad_weight; line 7 bad_member; default join <b> 0"},
 		{"a cell too many", "op,member\njoin,Smith, John\njoin,a,,", "", "line 2 malformed; default join <a> 0"},
 		{"lines are counted through a quoted cell", "op,member,reason\r\njoin,a,\"x\r\n\r\ny\"\r\n\r\nhop,b", "", "default join <a> 0; line 6 bad_op"},
-		{"doubtful JSON", `{"op":"join","op":"leave","member":"a"}` + "\n" + `{"op":"join","member":["a"]}` + "\n{}", "",
-			"line 1 malformed; line 2 malformed; line 3 malformed"},
+		{"doubtful JSON", `{"op":"join","op":"leave","member":"a"}` + "\n" + `{"op":"join","member":["a"]}` + "\n{}\n" + `{"op":"rotate"}`, "",
+			"line 1 malformed; line 2 malformed; line 3 malformed; default rotate <> 0"},
 		{"JSON that stops naming groups", `{"group":"g","op":"rotate"} {"op":"rotate"}`, "", "g rotate <> 0; line 1 bad_group"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {

@@ -1,100 +1,208 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/tracefile/doubt"
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
 
-// records reads a table's rows by field.
-type records struct {
-	table    table.Source
-	chosen   map[field]string
-	notes    *input.Notes
-	layout   *layout
-	hasGroup bool // some JSON object so far named a group
-}
+// maxLayouts bounds the layouts kept for the kinds of object in a JSON file.
+const maxLayouts = 1000
 
-func (s *records) isHeader(cells []string) bool {
-	if s.layout != nil {
-		if _, isOp := parseOp(s.layout.record(0, cells).text[fieldOp]); isOp {
-			return false
-		}
-	}
-	l := newLayout(cells, s.chosen)
-	return l.has(fieldOp) && l.has(fieldMember)
+// records reads the rows that the flags choose from a table, by field.
+type records struct {
+	*Options
+	table  table.Source
+	notes  *input.Notes
+	doubts *doubt.List
+
+	layout   *layout
+	layouts  map[string]*layout // of JSON objects, by their keys
+	first    *layout            // of the first row that was chosen
+	queue    []record           // the rest of a row that names several members or groups
+	hasGroup bool               // some JSON object so far named a group
+	hasEnd   bool
+	skipped  []string // the first words that --map-op skipped, quoted
 }
 
 func (s *records) next() (record, error) {
-	for {
+	for len(s.queue) == 0 {
 		row, err := s.table.Next()
 		switch {
 		case err != nil:
 			return record{}, err
+		case row.Cells == nil:
+			err = s.takeHeader(row)
 		case row.JSON != "":
-			return s.object(row), nil
-		case row.Cells != nil:
-			r := s.layout.record(row.Line, row.Cells)
-			if i := s.layout.column[fieldMember]; i < len(row.Cells) && row.Padded[i] && row.Cells[i] != "" {
-				s.notes.Once("spaces around a member's name are dropped, first on line %d; quotes would keep them", row.Line)
-			}
-			r.fault = row.Fault
-			return r, nil
+			err = cmp.Or(s.takeKeys(row), s.takeRow(&row))
+		default:
+			s.settleShape(&row)
+			err = s.takeRow(&row)
 		}
-		if err := s.takeHeader(row.Headings); err != nil {
+		if err != nil {
 			return record{}, input.LineError(row.Line, err)
 		}
 	}
+	r := s.queue[0]
+	if len(s.queue) == 1 {
+		s.queue = s.queue[:0]
+	} else {
+		s.queue = s.queue[1:]
+	}
+	return r, nil
 }
 
-func (s *records) takeHeader(headings []string) error {
-	s.layout = newLayout(headings, s.chosen)
-	if s.layout.doubt != nil {
-		return s.layout.doubt
-	}
-	for f := range fieldCount {
-		if heading := s.chosen[f]; heading != "" && !s.layout.has(f) {
-			return fmt.Errorf("the header has no column %s, which --column names", input.Quote(heading))
+// takeRow queues a row's records, if the flags choose it.
+func (s *records) takeRow(row *table.Row) error {
+	l, d := s.layout, &document{row: row}
+	r := l.record(row)
+	if r.fault == "" {
+		chosen, err := s.choose(&r, d)
+		if err != nil {
+			r.fault = err.Error()
+		} else if !chosen {
+			return nil
 		}
 	}
-	s.layout.explain(s.notes)
+	if i := l.column[fieldMember]; i >= 0 && i < len(row.Padded) && row.Padded[i] && row.Cells[i] != "" {
+		s.notes.Once("spaces around a member's name are dropped, first on line %d; quotes would keep them", row.Line)
+	}
+	members, groups := s.values(&r, fieldMember, d), s.values(&r, fieldGroup, d)
+	for f := fieldTime; f < fieldCount; f++ {
+		s.single(&r, f, d)
+	}
+	if row.JSON != "" {
+		s.checkObject(&r)
+	}
+	if r.fault != "" {
+		s.queue = append(s.queue, r)
+		return nil
+	} else if len(members)*len(groups) > maxResults {
+		return fmt.Errorf("the row names more than the limit of %d memberships", maxResults)
+	}
+	if s.first == nil {
+		s.first = l
+	}
+	for _, r.text[fieldGroup] = range groups {
+		for _, r.text[fieldMember] = range members {
+			s.queue = append(s.queue, r)
+		}
+	}
 	return nil
 }
 
-func (s *records) object(row table.Row) record {
-	if s.layout == nil || !slices.Equal(row.Headings, s.layout.headings) {
-		s.layout = newLayout(row.Headings, s.chosen)
-		s.layout.explain(s.notes)
-	}
-	r := s.layout.record(row.Line, row.Cells)
-	s.hasGroup = s.hasGroup || r.hasGroup
-	r.hasGroup = s.hasGroup
-	switch f := slices.Index(r.text[:], table.NotScalar); {
-	case s.layout.doubt != nil:
-		r.fault = s.layout.doubt.Error()
-	case input.IsBlank(r.text[fieldOp]):
-		r.fault = "the object has no op: --column op=NAME reads it from another key"
-	case f >= 0:
-		r.fault = field(f).String() + " is an object or a list, not a single value"
-	}
-	return r
-}
-
-// explainNoHeader names the missing column, if any of the lines is half a header.
-func (s *records) explainNoHeader(e *table.NoHeaderError) error {
-	for i, line := range e.Lines {
-		for _, cells := range e.Cells[i] {
-			if l := newLayout(cells, s.chosen); l.has(fieldOp) || l.has(fieldMember) {
-				missing := fieldOp
-				if l.has(fieldOp) {
-					missing = fieldMember
-				}
-				return fmt.Errorf("the header %s has no %s column: add one, or name it with --column %[2]s=HEADING", input.Quote(line), missing)
+// choose applies --map-op and --where.
+func (s *records) choose(r *record, d *document) (bool, error) {
+	if r.shape == shapeEvents {
+		s.single(r, fieldOp, d)
+		switch op := s.ops.find(r.text[fieldOp]); op {
+		case opSkip:
+			if word := input.Quote(r.text[fieldOp]); len(s.skipped) <= maxListed && !slices.Contains(s.skipped, word) {
+				s.skipped = append(s.skipped, word)
 			}
+			return false, nil
+		case "":
+		default:
+			r.text[fieldOp] = string(op)
 		}
 	}
-	return fmt.Errorf("no header with the columns op and member: the file starts %s; "+
-		"add a header, or see --column and --separator", input.Quote(e.Lines[0]))
+	for _, c := range s.where {
+		if holds, err := c.holds(d); !holds {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// values returns what a row has for a field. A query may find several, and so may a
+// roster's list of groups.
+func (s *records) values(r *record, f field, d *document) []string {
+	l, text := s.layout, r.text[f]
+	var results []any
+	var err error
+	isList := f == fieldGroup && l.shape != shapeEvents
+	switch {
+	case r.fault != "":
+		return nil
+	case l.queried[f]:
+		results, err = s.columns[f].run(d)
+	case isList && text == table.NotScalar:
+		var ok bool
+		if results, ok = d.get()[l.heading(f)].([]any); !ok {
+			results = []any{d.get()}
+		}
+	case isList && input.Key(l.heading(f)) == "groups":
+		return strings.FieldsFunc(text, func(c rune) bool { return strings.ContainsRune(",;|\n", c) })
+	case text != table.NotScalar:
+		return r.text[f : f+1 : f+1]
+	default:
+		results = []any{d.get()}
+	}
+	var texts []string
+	for _, result := range results {
+		if texts = append(texts, cellText(result)); texts[len(texts)-1] == table.NotScalar {
+			err = fmt.Errorf("%s is an object or a list, not a single value: pick one with a jq query, as in --column %[1]s=.KEY.name", f)
+		}
+	}
+	if err != nil {
+		r.fault = err.Error()
+	} else if len(texts) == 0 && l.shape == shapeEvents {
+		return []string{""} // a change that names nobody is invalid, where an empty list in a roster is not
+	}
+	return texts
+}
+
+// single fills in a field that can have only one value.
+func (s *records) single(r *record, f field, d *document) {
+	if !s.layout.queried[f] && r.text[f] != table.NotScalar {
+		return
+	}
+	if texts := s.values(r, f, d); len(texts) > 1 {
+		r.fault = fmt.Sprintf("the query for the %s has %d results, and may have one", f, len(texts))
+	} else {
+		r.text[f] = cell(texts, 0)
+	}
+}
+
+// checkObject holds a JSON object to what a header would have settled for a whole table.
+func (s *records) checkObject(r *record) {
+	l := s.layout
+	if r.hasGroup && !s.hasGroup && s.first != nil && l.shape != shapeEvents {
+		s.doubts.Add(fmt.Sprintf("line %d names a group, and the rows above it do not: choose rows with --where, or give --column group=", r.line))
+	}
+	s.hasGroup, s.hasEnd = s.hasGroup || r.hasGroup, s.hasEnd || l.has(fieldEnd)
+	r.hasGroup = s.hasGroup
+	for f := range fieldCount {
+		if why := l.ambiguous[f]; why != "" && l.shape == shapeEvents {
+			r.fault = why
+		} else if why != "" {
+			s.doubts.Add(why)
+		}
+	}
+	switch {
+	case r.fault != "":
+	case l.shape == shapeEvents && input.IsBlank(r.text[fieldOp]), l.shape == shapeStays && s.first != nil && s.first.shape != shapeStays:
+		r.fault = "the object has no op: --column op=NAME reads it from another key, and --table KEY reads the rows in a list"
+	case !l.has(fieldMember) && (l.shape != shapeEvents || r.text[fieldOp] == string(events.OpJoin) || r.text[fieldOp] == string(events.OpLeave)):
+		r.fault = "the object has no member: --column member=NAME reads it from another key, and --table KEY reads the rows in a list"
+	}
+}
+
+// finish says what only the whole file shows.
+func (s *records) finish() {
+	if len(s.skipped) > maxListed {
+		s.skipped[maxListed] = "..."
+	}
+	if len(s.skipped) > 0 {
+		s.notes.Once("rows with these words are skipped: %s", strings.Join(s.skipped, ", "))
+	}
+	if s.layouts != nil && s.first != nil && !s.hasEnd && (s.columns[fieldEnd].text != "" || s.first.shape == shapeStays && !s.chose(fieldEnd)) {
+		s.doubts.Add("no object has an end: name its key with --column end=NAME, or give --column end= if nobody has left")
+	}
 }
