@@ -117,6 +117,7 @@ func ParseEvent(body []byte) (*Event, error) {
 	e := &Event{Header: Header{Group: readGroup(r), Epoch: r.Uint()}}
 	r.Require(e.Epoch > 0, "epoch 0")
 	r.Fill(e.Previous[:])
+	r.Require(e.Epoch > 1 || e.Previous == Context{}, "a context before epoch 1")
 	e.Rules = r.Uint()
 	r.Fill(e.Master[:])
 	r.Fill(e.LogHash[:])

@@ -11,6 +11,7 @@ var (
 	Confirmation  = confirmation
 	Xor           = xor
 	WelcomeInfo   = welcomeInfo
+	SealCipher    = EpochKey.cipher
 	ParseSecrets  = parseWelcome
 	EncodeSecrets = (*Welcome).secrets
 )

@@ -5,18 +5,20 @@ import (
 	"reflect"
 	"testing"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/internal/testkit/vectors"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/tree"
 	"github.com/keygrove/keygrove/trust"
 )
 
 func TestAMemberReadsTheVectors(t *testing.T) {
-	v := readVectors(t)
-	verifier := signed.NewVerifier(trust.Key([]byte(v.CoordinatorKey)), v.Namespace)
-	expect := func(m messageVector, got outcome) {
-		if !reflect.DeepEqual(got, m.outcome) {
-			t.Errorf("%s: got %x, want %x", m.Comment, got, m.outcome)
+	v := vectors.Read(t)
+	verifier := signed.NewVerifier(trust.Key([]byte(v.CoordinatorKey)), events.Namespace(v.Namespace))
+	expect := func(m vectors.Message, got vectors.Outcome) {
+		if !reflect.DeepEqual(got, m.Outcome) {
+			t.Errorf("%s: got %x, want %x", m.Comment, got, m.Outcome)
 		}
 	}
 	for _, a := range v.Answers {
@@ -24,36 +26,49 @@ func TestAMemberReadsTheVectors(t *testing.T) {
 		must(t, err)
 		q, err := rekey.ParseRequest([]byte(a.Request.Bytes))
 		must(t, err)
-		expect(a.messageVector, readAnswer(verifier, id, q, []byte(a.Message)))
+		expect(a.Message, readAnswer(verifier, id, q, []byte(a.Bytes)))
 	}
 	for _, h := range v.Histories {
-		state := outcome{Key: h.Key, Path: h.Path}
+		state := vectors.Outcome{Key: h.Key, Path: h.Path}
 		for _, step := range h.Steps {
-			got := readRekey(verifier, state, []byte(step.Message))
-			if expect(step, got); got.Result == accepted {
+			got := readRekey(verifier, state, []byte(step.Bytes))
+			if expect(step, got); got.Result == vectors.OK {
 				state = got
 			}
 		}
 	}
 	for _, h := range v.Heads {
-		expect(h, readHead(verifier, []byte(h.Message)))
+		expect(h, readHead(verifier, []byte(h.Bytes)))
 	}
 	for _, s := range v.Sealed {
 		var plaintext []byte
 		sealed, err := rekey.ParseSealed([]byte(s.Message))
 		if err == nil {
-			plaintext, err = s.Key.key().Open(sealed, []byte(s.Associated))
+			plaintext, err = epochKeyOf(s.Key).Open(sealed, []byte(s.Associated))
 		}
-		if (err == nil) != (s.Result == accepted) || hexBytes(plaintext) != s.Plaintext {
+		if (err == nil) != (s.Result == vectors.OK) || vectors.Hex(plaintext) != s.Plaintext {
 			t.Errorf("%s: %q, %v", s.Comment, plaintext, err)
+		}
+	}
+	for _, length := range v.BadExportLengths {
+		if _, err := epochKeyOf(v.Exports[0].Key).Export("", length); err == nil {
+			t.Errorf("exported %d bytes", length)
+		}
+	}
+	for _, n := range v.Names {
+		asGroup, asMember := rekey.Request{Group: string(n.Name), Member: "alice"}, rekey.Request{Group: group, Member: string(n.Name)}
+		_, groupErr := rekey.ParseRequest(asGroup.Encode())
+		_, memberErr := rekey.ParseRequest(asMember.Encode())
+		if (groupErr == nil) != n.Group || (memberErr == nil) != n.Member {
+			t.Errorf("%s: as a group %v, as a member %v", n.Comment, groupErr, memberErr)
 		}
 	}
 }
 
-func readAnswer(v signed.Verifier, id *rekey.Identity, q *rekey.Request, message []byte) outcome {
+func readAnswer(v signed.Verifier, id *rekey.Identity, q *rekey.Request, message []byte) vectors.Outcome {
 	if body, err := v.Open(signed.Refusal, q.Encode(), message); err == nil {
-		if f, err := rekey.ParseRefusal(body); err == nil {
-			return outcome{Result: refused, Head: headVectorOf(f.Head), Reason: f.Reason}
+		if f, err := rekey.ParseRefusal(body); err == nil && f.Head.Group == q.Group {
+			return vectors.Outcome{Result: vectors.Refused, Head: headVectorOf(f.Head), Reason: uint64(f.Reason)}
 		}
 	}
 	if body, err := v.Open(signed.Welcome, q.Encode(), message); err == nil {
@@ -61,35 +76,35 @@ func readAnswer(v signed.Verifier, id *rekey.Identity, q *rekey.Request, message
 			return outcomeOf(w)
 		}
 	}
-	return outcome{Result: invalid}
+	return vectors.Outcome{Result: vectors.Invalid}
 }
 
-func readHead(v signed.Verifier, message []byte) outcome {
+func readHead(v signed.Verifier, message []byte) vectors.Outcome {
 	if body, err := v.Open(signed.Head, nil, message); err == nil {
 		if head, err := rekey.ParseHead(body); err == nil && head.Group == group {
-			return outcome{Result: accepted, Head: headVectorOf(head)}
+			return vectors.Outcome{Result: vectors.OK, Head: headVectorOf(head)}
 		}
 	}
-	return outcome{Result: invalid}
+	return vectors.Outcome{Result: vectors.Invalid}
 }
 
-func readRekey(v signed.Verifier, state outcome, message []byte) outcome {
+func readRekey(v signed.Verifier, state vectors.Outcome, message []byte) vectors.Outcome {
 	body, err := v.Open(signed.Rekey, nil, message)
 	if err != nil {
-		return outcome{Result: invalid}
+		return vectors.Outcome{Result: vectors.Invalid}
 	}
 	e, err := rekey.ParseEvent(body)
 	if err != nil || e.Group != group {
-		return outcome{Result: invalid}
+		return vectors.Outcome{Result: vectors.Invalid}
 	}
-	held, next := state.Key.key(), e.Position(v.Deployment)
+	held, next := epochKeyOf(state.Key), e.Position(v.Deployment)
 	switch {
 	case e.Epoch == held.Epoch && next != held.Position, e.Epoch == held.Epoch+1 && e.Previous != held.Context:
-		return outcome{Result: forked}
+		return vectors.Outcome{Result: vectors.Fork}
 	case e.Epoch <= held.Epoch:
-		return outcome{Result: old}
+		return vectors.Outcome{Result: vectors.Old}
 	case e.Epoch > held.Epoch+1:
-		return outcome{Result: gap}
+		return vectors.Outcome{Result: vectors.Gap}
 	}
 	var path rekey.Path
 	for _, node := range state.Path {
@@ -98,39 +113,45 @@ func readRekey(v signed.Verifier, state outcome, message []byte) outcome {
 	path, secret, err := path.Climb(e, next.Context)
 	switch {
 	case errors.Is(err, rekey.ErrExcluded):
-		return outcome{Result: excluded}
+		return vectors.Outcome{Result: vectors.Excluded}
 	case err != nil:
-		return outcome{Result: wrongTag}
+		return vectors.Outcome{Result: vectors.WrongTag}
 	}
-	return outcome{Result: accepted, Key: keyVectorOf(rekey.EpochKey{Position: next, Secret: secret}), Path: pathVectorOf(path)}
+	return vectors.Outcome{Result: vectors.OK, Key: keyVectorOf(rekey.EpochKey{Position: next, Secret: secret}), Path: pathVectorOf(path)}
 }
 
-func (k keyVector) key() rekey.EpochKey {
+func epochKeyOf(k vectors.Key) rekey.EpochKey {
 	return rekey.EpochKey{
 		Position: rekey.Position{Epoch: k.Epoch, Context: rekey.Context([]byte(k.Context))},
 		Secret:   rekey.Secret([]byte(k.Secret)),
 	}
 }
 
-func keyVectorOf(k rekey.EpochKey) keyVector {
-	return keyVector{k.Epoch, hexBytes(k.Context[:]), hexBytes(k.Secret[:])}
+func keyVectorOf(k rekey.EpochKey) vectors.Key {
+	return vectors.Key{Epoch: k.Epoch, Context: vectors.Hex(k.Context[:]), Secret: vectors.Hex(k.Secret[:])}
 }
 
-func positionVectorOf(p rekey.Position) keyVector {
-	return keyVector{Epoch: p.Epoch, Context: hexBytes(p.Context[:])}
+func positionVectorOf(p rekey.Position) vectors.Key {
+	return vectors.Key{Epoch: p.Epoch, Context: vectors.Hex(p.Context[:])}
 }
 
-func headVectorOf(h rekey.Head) headVector {
-	return headVector{positionVectorOf(h.Position), h.Through, h.Time.UnixMicro()}
+func headVectorOf(h rekey.Head) vectors.Head {
+	return vectors.Head{Key: positionVectorOf(h.Position), Through: h.Through, Time: h.Time.UnixMicro()}
 }
 
-func pathVectorOf(path rekey.Path) (nodes []nodeVector) {
+func pathVectorOf(path rekey.Path) (nodes []vectors.Node) {
 	for _, node := range path {
-		nodes = append(nodes, nodeVector{uint64(node.ID), hexBytes(node.Secret[:])})
+		nodes = append(nodes, vectors.Node{ID: uint64(node.ID), Secret: vectors.Hex(node.Secret[:])})
 	}
 	return nodes
 }
 
-func outcomeOf(w *rekey.Welcome) outcome {
-	return outcome{Result: accepted, Head: headVectorOf(w.Head), Since: w.Since, Key: keyVectorOf(w.Key), Path: pathVectorOf(w.Path)}
+func outcomeOf(w *rekey.Welcome) vectors.Outcome {
+	return vectors.Outcome{Result: vectors.OK, Head: headVectorOf(w.Head), Since: w.Since, Key: keyVectorOf(w.Key), Path: pathVectorOf(w.Path)}
+}
+
+func requestVectorOf(identity int, q *rekey.Request) vectors.Request {
+	return vectors.Request{
+		Identity: identity, Member: q.Member, Nonce: vectors.Hex(q.Nonce[:]), Known: positionVectorOf(q.Known), Wanted: q.Epoch, Bytes: vectors.Hex(q.Encode()),
+	}
 }

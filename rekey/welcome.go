@@ -53,6 +53,7 @@ func (w *Welcome) secrets() []byte {
 func (id *Identity) OpenWelcome(q *Request, body []byte) (*Welcome, error) {
 	r := wire.NewReader(body)
 	head, sealed := readHead(r), r.Rest()
+	r.Require(head.Group == q.Group, "another group")
 	if err := r.End(); err != nil {
 		return nil, fmt.Errorf("welcome: %w", err)
 	}
@@ -72,6 +73,7 @@ func parseWelcome(head Head, wanted uint64, plaintext []byte) (*Welcome, error) 
 	w.Path = make(Path, r.Count(1+len(Secret{})))
 	for i := range w.Path {
 		w.Path[i].ID = tree.ID(r.Uint())
+		r.Require(w.Path[i].ID != 0, "node id 0")
 		r.Fill(w.Path[i].Secret[:])
 	}
 	if wanted == 0 {
