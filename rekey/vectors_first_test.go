@@ -14,7 +14,7 @@ import (
 
 // firstVectors are those of the first release. Later ones only ever follow them in each list.
 func firstVectors(t *testing.T) vectors.File {
-	h := newHistory(t, 1)
+	h := historyUnder(t, 1)
 	h.commit(join("alice"), join("bob"))
 	h.commit(join("carol"))
 	key := h.epochs[1].key
@@ -38,6 +38,12 @@ func firstVectors(t *testing.T) vectors.File {
 	v.Answers = makeAnswers(h, head, ids)
 	v.Exports = []vectors.Export{export(t, key, "", 1), export(t, key, "srtp", 32), export(t, key, "srtp", 33), export(t, key, "clé", 300)}
 	return v
+}
+
+func historyUnder(t testing.TB, rules uint64) *history {
+	h := newHistory(t, 1)
+	h.log.Rules = rules
+	return h
 }
 
 func export(t testing.TB, key rekey.EpochKey, label string, length int) vectors.Export {

@@ -17,7 +17,7 @@ import (
 func makeHistories(t *testing.T) []vectors.History {
 	founders := batch{join("a"), join("b"), join("c"), join("d"), join("e")}
 	found := func(a events.Algorithm, backwardSecrecy bool) *history {
-		h := newHistory(t, 1)
+		h := historyUnder(t, 1)
 		h.commit(append(batch{configure(a, backwardSecrecy)}, founders...)...)
 		return h
 	}
@@ -39,6 +39,14 @@ func makeHistories(t *testing.T) []vectors.History {
 		follow(large, "numbers of two bytes", batch{leave("m7")}, batch{leave("b")}),
 		badRekeys(found(events.Balanced, true)),
 	}
+}
+
+// addUpgrade adds a real group's history across the step from version 1 of the rules to 2.
+func (c *craft) addUpgrade() {
+	h := historyUnder(c.t, 1)
+	h.commit(join("a"), join("b"), join("c"))
+	h.log.Rules = 2
+	c.file.Histories = append(c.file.Histories, follow(h, "a group whose coordinator moves to rules 2", batch{join("d")}, batch{leave("a")}))
 }
 
 // follow commits the batches, and records them as member c hears them.

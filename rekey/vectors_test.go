@@ -85,6 +85,7 @@ func (c *craft) addAll() {
 	c.addRefusals()
 	c.addHeads()
 	c.addRekeys()
+	c.addUpgrade()
 	c.addSealed()
 	c.addNames()
 	c.addTimelines()
