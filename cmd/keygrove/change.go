@@ -117,6 +117,9 @@ func (f *changeFlags) print(cmd *cobra.Command, r publisher.Result) error {
 		line = fmt.Sprintf("this id was applied before, at sequence %d in epoch %d; nothing has changed now", r.Seq, r.Epoch)
 	default:
 		line = fmt.Sprintf("%s (sequence %d)", f.effect(r.Epoch), r.Seq)
+		if note := sideEffect(f.event); note != "" {
+			defer fmt.Fprintln(cmd.ErrOrStderr(), "note:", text.Printable(note))
+		}
 	}
 	_, err := fmt.Fprintln(cmd.OutOrStdout(), text.Printable(line))
 	return err
@@ -136,4 +139,17 @@ func (f *changeFlags) effect(epoch uint64) string {
 		return fmt.Sprintf("%s has a new key from epoch %d", f.group, epoch)
 	}
 	return f.group + " is configured"
+}
+
+// sideEffect says what a change does, or does not do, that its name does not suggest.
+func sideEffect(e events.Event) string {
+	switch {
+	case e.Op == events.OpLeave:
+		return e.Member + " can fetch no key any more, so it also loses access to data that was sealed before"
+	case e.Op == events.OpRefresh && !e.KeyID.IsZero():
+		return "if this key_id is new, " + e.Member + " loses access to data that was sealed before, except what the group's history setting shares"
+	case e.BackwardSecrecy != nil && !*e.BackwardSecrecy:
+		return "turning backward secrecy off saves keys, and gives a newcomer no earlier epoch; --history does that"
+	}
+	return ""
 }

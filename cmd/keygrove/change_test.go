@@ -69,3 +69,16 @@ func TestWithoutACoordinatorAChangeWaitsInTheLog(t *testing.T) {
 	u.run("join -g team -m bob --id hire --format json", 0, `"applied"`)
 	u.run("status -g team -m alice", 0, "alice")
 }
+
+func TestHelpAndOutputSayWhatAChangeDoesToOldData(t *testing.T) {
+	u := newUser(t)
+	u.run("configure --help", 0, "no earlier epoch")
+	u.run("configure -g team --backward-secrecy false", 0, "no earlier epoch")
+	for command, flags := range map[string]string{"refresh": " --key-id " + u.run("keygen --out new.key", 0, "kg1"), "leave": ""} {
+		u.enrol(command)
+		u.run(command+" --help", 0, "loses access to data that was sealed before")
+		if stdout := u.run(command+" -g team -m "+command+flags, 0, "loses access to data that was sealed before"); strings.Count(stdout, "\n") != 1 {
+			t.Errorf("scripts read one line from %s, and get %q", command, stdout)
+		}
+	}
+}

@@ -22,14 +22,18 @@ refresh gives it one.`)
 }
 
 func leaveCommand() *cobra.Command {
-	cmd, _ := memberChange(events.OpLeave, "Remove a member", "It prints the epoch from which the member is out.")
+	cmd, _ := memberChange(events.OpLeave, "Remove a member", `It prints the epoch from which the member is out. The member can then fetch no key at all,
+so it also loses access to data that was sealed before. A new join gives back only what the
+group's history setting shares.`)
 	cmd.Example = `  keygrove leave --group team --member bob --reason "contract ended"`
 	return cmd
 }
 
 func refreshCommand() *cobra.Command {
 	cmd, e := memberChange(events.OpRefresh, "Renew a member's secrets, or replace its identity",
-		"With --key-id, the old identity is locked out, and the new one reads from this epoch on.")
+		`With a new --key-id, the old identity is locked out, and the new one reads from this epoch on.
+So the member loses access to data that was sealed before, except what the group's history
+setting shares.`)
 	cmd.Example = `  keygrove refresh --group team --member alice --key-id "$(keygrove keygen --out new.key)"`
 	addKeyIDFlag(cmd, &e.KeyID, "the member's new identity, as the `ID` that keygen prints")
 	return cmd
@@ -53,7 +57,10 @@ func rotateCommand() *cobra.Command {
 
 func configureCommand() *cobra.Command {
 	cmd, e := change(events.OpConfigure, "Change a group's settings", `The settings hold from the next event on, and cost no rekey. Backward secrecy changes
-only while the group is empty, and reshape needs it on.`)
+only while the group is empty, and reshape needs it on.
+
+Turning backward secrecy off saves keys at each join. It does not share history: a newcomer
+gets no earlier epoch from the commands or the library, though it could compute one from the log.`)
 	cmd.Example = "  keygrove configure --group team --algorithm reshape"
 	var algorithms []string
 	for _, a := range tree.Algorithms() {
@@ -68,7 +75,7 @@ only while the group is empty, and reshape needs it on.`)
 		on, err := strconv.ParseBool(text)
 		e.BackwardSecrecy = &on
 		return err
-	}}, "backward-secrecy", "whether a newcomer is kept from earlier keys")
+	}}, "backward-secrecy", "false saves keys at a join, and gives a newcomer no earlier epoch")
 	complete(cmd, "backward-secrecy", "true", "false")
 	addWeightFlag(cmd, "min-weight", &e.MinWeight, "the least weight that a member counts with, from 0.001 to 1")
 	cmd.MarkFlagsOneRequired("algorithm", "backward-secrecy", "min-weight")
