@@ -82,7 +82,7 @@ func (f *follower) run(ctx context.Context) {
 			ended = f.take(a)
 		case <-f.status:
 			if f.reconnected = true; f.conn.IsClosed() {
-				ended = fmt.Errorf("%w: %w", ErrClosed, nats.ErrConnectionClosed)
+				ended = fmt.Errorf("%w: %w", ErrClosed, errors.Join(nats.ErrConnectionClosed, f.conn.LastError()))
 			}
 		case <-timer.C:
 		case <-f.poked:

@@ -22,6 +22,9 @@ const rekeyGrace = 250 * time.Millisecond
 // Seal never uses a key that is known to be out of date: it waits for the next. It
 // returns [ErrUnreachable] once the key has gone unconfirmed for MaxStaleness.
 func (m *Member) Seal(ctx context.Context, plaintext, associated []byte) ([]byte, error) {
+	if err := checkCipherAllowed(); err != nil {
+		return nil, err
+	}
 	key, err := m.currentKey(ctx)
 	if err != nil {
 		return nil, err
@@ -42,6 +45,9 @@ func (m *Member) Open(ctx context.Context, sealed, associated []byte) ([]byte, e
 	}
 	key, err := m.epochKey(ctx, s.Epoch, s.Names)
 	if err != nil {
+		return nil, err
+	}
+	if err := checkCipherAllowed(); err != nil {
 		return nil, err
 	}
 	plaintext, err := key.Open(s, associated)

@@ -97,7 +97,7 @@ func (k EpochKey) cipher(salt Salt) cipher.AEAD {
 	}
 	aead, err := cipher.NewGCM(block)
 	if err != nil {
-		panic(err) // only a wrong block size fails
+		panic(err) // only GODEBUG=fips140=only forbids it, which package member checks first
 	}
 	return aead
 }

@@ -33,6 +33,9 @@ func (s *siteFlags) beside(ctx context.Context, f func(backup.Site) error) error
 
 // alone runs f while no coordinator can use the data directory.
 func (s *siteFlags) alone(ctx context.Context, f func(backup.Site) error) error {
+	if err := s.MakeDir(); err != nil {
+		return err
+	}
 	lock, err := coordinator.LockDir(s.Dir())
 	if err != nil {
 		return err

@@ -68,7 +68,7 @@ Without limits, and mainly for a cluster:
 				out = user.Name + ".nk"
 			}
 			if users.path == "" {
-				if err := os.MkdirAll(users.Dir(), 0o700); err != nil {
+				if err := users.MakeDir(); err != nil {
 					return err
 				}
 			}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -121,15 +120,15 @@ func (f *recoverFlags) apply(cmd *cobra.Command, r *recovery.Recovery, reviewed 
 	if err := describeChanges(out, changes); err != nil {
 		return err
 	}
-	// A member who left after the roster was printed is still on it.
-	if !f.admit && slices.ContainsFunc(changes, recovery.Change.Admits) {
-		return fmt.Errorf("%s has members or identities that the log does not, and nothing was changed; correct those lines, or give --admit", f.roster)
+	approved, err := recovery.Approve(changes, f.admit)
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.roster, err)
 	}
 	if f.dryRun {
 		_, err := fmt.Fprintln(out, "Nothing was changed.")
 		return err
 	}
-	outcome, err := r.Apply(cmd.Context(), changes, f.replicas)
+	outcome, err := r.Apply(cmd.Context(), approved, f.replicas)
 	if err != nil {
 		return fmt.Errorf("the recovery is not done, and can be run again: %w", err)
 	}

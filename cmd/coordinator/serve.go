@@ -2,11 +2,15 @@ package main
 
 import (
 	"context"
+	"crypto/fips140"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"os/signal"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -49,6 +53,7 @@ one leads, and the others stand by.`,
 		Example: `  coordinator serve
   coordinator serve --data /var/lib/keygrove --rotate-every 24h
   coordinator serve --server tls://n1:4222,tls://n2:4222,tls://n3:4222 --nkey c1.nk --replicas 3`,
+		Annotations: map[string]string{cli.LogsEnvironment: ""},
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := f.check(cmd); err != nil {
 				return cli.Usagef("%w", err)
@@ -71,7 +76,7 @@ one leads, and the others stand by.`,
 	flags.StringVar(&f.host.TLSCert, "listen-tlscert", "", "the embedded server's TLS certificate `FILE`")
 	flags.StringVar(&f.host.TLSKey, "listen-tlskey", "", "the embedded server's TLS key `FILE`")
 	flags.BoolVar(&f.host.AllowPlaintext, "allow-plaintext", false, "listen off loopback without TLS")
-	flags.Var((*sizeFlag)(&f.host.MaxStore), "max-store", "most that the embedded server stores, such as 10GiB; by default what the disk allows")
+	flags.Var((*sizeFlag)(&f.host.MaxStore), "max-store", "most that the embedded server stores, such as 10GiB; every unit is a power of 1024, so 1GB is 2^30 bytes; by default what the disk allows")
 
 	flags.IntVar(&f.config.Replicas, "replicas", 1, "copies of each stream that a cluster keeps")
 	flags.IntVar(&f.config.MaxBatch, "max-batch", coordinator.DefaultMaxBatch, "most events in one commit")
@@ -106,6 +111,19 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	for _, notice := range cli.FromEnvironment(cmd) {
+		logger.Info(notice)
+	}
+	if fips140.Enforced() {
+		logger.Warn("with GODEBUG=fips140=only, members with an x25519 identity get no welcome")
+	}
+	if err := f.conn.MakeDir(); err != nil {
+		return err
+	}
+	// From before the start, which can take long: by default this signal ends the process.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
 	s, err := f.start(cmd.Context(), logger)
 	if cmd.Context().Err() != nil && s == nil {
 		return cmd.Context().Err()
@@ -124,7 +142,7 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 		f.greet(cmd.OutOrStdout(), s, address)
 	case <-s.Done():
 	}
-	<-s.Done()
+	reloadOn(hangups, s, logger)
 	if err := s.Stop(); err != nil {
 		return err
 	}
@@ -139,6 +157,9 @@ func (f *serveFlags) start(ctx context.Context, logger *zap.Logger) (*service.Se
 		f.host.Logger = logger.Named("nats")
 		if f.host.NoAuth {
 			logger.Warn("with --no-auth, anyone on this machine can change any group")
+		}
+		if f.host.AllowPlaintext && f.host.TLSCert == "" {
+			logger.Warn("with --allow-plaintext, whoever can alter a connection can publish as its user")
 		}
 		return service.StartEmbedded(ctx, config, f.host)
 	}

@@ -101,7 +101,7 @@ func TestALogThatNeedsRecoveryHasItsOwnExitCode(t *testing.T) {
 }
 
 func TestSizes(t *testing.T) {
-	for text, want := range map[string]sizeFlag{"0": 0, "512": 512, "512B": 512, "4k": 4 << 10, "10GiB": 10 << 30, "2 MB": 2 << 20} {
+	for text, want := range map[string]sizeFlag{"0": 0, "512": 512, "512B": 512, "4k": 4 << 10, "10GiB": 10 << 30, "2 MB": 2 << 20, "1GB": 1 << 30} {
 		var got sizeFlag
 		if err := got.Set(text); err != nil || got != want {
 			t.Errorf("%q gave %d, %v", text, got, err)

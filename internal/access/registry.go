@@ -64,7 +64,9 @@ func (r Registry) edit(ctx context.Context, change func([]User) ([]User, error))
 		return fmt.Errorf("lock %s: %w", r, err)
 	}
 	defer lock.Close()
-
+	if err := secretfile.InheritOwner(lock.Path()); err != nil {
+		return err
+	}
 	users, _, err := Load(string(r))
 	if err != nil {
 		return err

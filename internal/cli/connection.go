@@ -111,24 +111,13 @@ func (c *Connection) JetStream(ctx context.Context, extra ...nats.Option) (jetst
 	}
 	options := c.options
 	options.DataDir = c.Dir()
-	if !c.serving {
-		extra = append(abortOnDenial(ctx), extra...)
+	running, ok := ctx.Value(invocationKey{}).(*invocation)
+	if c.serving || !ok {
+		return connect.DialJetStream(options, extra...)
 	}
-	return connect.DialJetStream(options, extra...)
-}
-
-func abortOnDenial(ctx context.Context) []nats.Option {
-	return []nats.Option{
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			// A reader that may not make a consumer does without.
-			if errors.Is(err, nats.ErrPermissionViolation) && !strings.Contains(err.Error(), ".CONSUMER.CREATE.") {
-				abort(ctx, fmt.Errorf("these credentials do not allow that; check their role, groups and namespace: %w", err))
-			}
-		}),
-		nats.ClosedHandler(func(nc *nats.Conn) {
-			if err := nc.LastError(); errors.Is(err, nats.ErrAuthorization) {
-				abort(ctx, fmt.Errorf("the server no longer accepts these credentials: %w", err))
-			}
-		}),
+	js, err := connect.DialJetStream(options, append(running.abortOnDenial(), extra...)...)
+	if err == nil {
+		running.track(js.Conn())
 	}
+	return js, err
 }

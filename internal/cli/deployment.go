@@ -1,9 +1,14 @@
 package cli
 
 import (
+	"fmt"
+	"path/filepath"
+
 	"github.com/spf13/pflag"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/ops/connect"
 )
 
@@ -26,6 +31,18 @@ func (d *Deployment) Dir() string {
 		return d.dir
 	}
 	return connect.DefaultDataDir()
+}
+
+// MakeDir makes the data directory if it is missing. Without a home directory the default
+// depends on the working directory, so it is taken only if a deployment is there already.
+func (d *Deployment) MakeDir() error {
+	if d.dir == "" && !filepath.IsAbs(d.Dir()) && !datadir.Dir(d.Dir()).HasDeployment() {
+		return Usagef("there is no home directory to keep the deployment in ($HOME): give --data DIR")
+	}
+	if err := secretfile.MkdirAll(d.Dir()); err != nil {
+		return fmt.Errorf("make the data directory, or give another as --data: %w", err)
+	}
+	return nil
 }
 
 // Namespace returns the namespace, which is valid.

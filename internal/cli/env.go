@@ -46,6 +46,7 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 				if bad := flags.Set(f.Name, value); bad != nil {
 					err = Usagef("$%s: %w", name, bad)
 				}
+				f.Annotations[sourceAnnotation] = []string{name}
 			}
 		}
 	})

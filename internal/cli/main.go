@@ -57,9 +57,13 @@ func Run(ctx context.Context, root *cobra.Command, args []string) int {
 	root.InitDefaultCompletionCmd(args...)
 	prepare(root)
 
-	ctx, abort := context.WithCancelCause(ctx)
-	defer abort(nil)
-	cmd, err := root.ExecuteContextC(context.WithValue(ctx, abortKey{}, abort))
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	running := &invocation{cancel: cancel}
+	cmd, err := root.ExecuteContextC(context.WithValue(ctx, invocationKey{}, running))
+	if err != nil {
+		running.checkConnections()
+	}
 	if denied, ok := errors.AsType[*exitError](context.Cause(ctx)); ok {
 		err = denied
 	}
@@ -85,16 +89,6 @@ func Run(ctx context.Context, root *cobra.Command, args []string) int {
 	return code
 }
 
-// abortKey finds, in a command's context, the function that ends it early.
-type abortKey struct{}
-
-// abort cancels the running command, and makes err its result.
-func abort(ctx context.Context, err error) {
-	if cancel, ok := ctx.Value(abortKey{}).(context.CancelCauseFunc); ok {
-		cancel(&exitError{exitFailed, err})
-	}
-}
-
 // prepare has cmd and all below it read the environment, refuse stray
 // arguments, and mark their own errors as failures.
 func prepare(cmd *cobra.Command) {
@@ -111,6 +105,7 @@ func prepare(cmd *cobra.Command) {
 		if err := readEnvironment(cmd.Flags()); err != nil {
 			return err
 		}
+		reportEnvironment(cmd)
 		return checkArgs(cmd, args)
 	}
 	for _, hook := range []*func(*cobra.Command, []string) error{

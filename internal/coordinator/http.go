@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
@@ -26,4 +27,9 @@ func (c *Coordinator) Handler() http.Handler {
 		fmt.Fprintln(w, "ready")
 	})
 	return mux
+}
+
+// AddGauge adds a metric of the process that the coordinator runs in.
+func (c *Coordinator) AddGauge(name, help string, value func() float64) {
+	c.metrics.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Namespace: "keygrove", Name: name, Help: help}, value))
 }

@@ -47,7 +47,7 @@ func (c *Coordinator) startUp(ctx context.Context) (err error) {
 
 // LockDir makes the data directory if need be, and keeps other coordinators out of it.
 func LockDir(dir string) (*flock.Flock, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := secretfile.MkdirAll(dir); err != nil {
 		return nil, err
 	}
 	lock := flock.New(filepath.Join(dir, "coordinator.lock"))
@@ -56,6 +56,9 @@ func LockDir(dir string) (*flock.Flock, error) {
 		return nil, fmt.Errorf("lock the data directory: %w", err)
 	case !locked:
 		return nil, fmt.Errorf("the data directory %s is in use by another coordinator; stop that one, or give this one its own --data", dir)
+	}
+	if err := secretfile.InheritOwner(lock.Path()); err != nil {
+		return nil, errors.Join(err, lock.Close())
 	}
 	return lock, nil
 }

@@ -1,7 +1,9 @@
 package recovery
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/keygrove/keygrove/events"
 )
@@ -39,6 +41,18 @@ func Plan(logged, reviewed Roster) ([]Change, error) {
 		changes = append(changes, change)
 	}
 	return changes, nil
+}
+
+// Approved are changes that [Recovery.Apply] may make.
+type Approved struct{ changes []Change }
+
+// Approve refuses changes that let anyone in, unless the operator has said to admit them.
+// A member who left after the roster was printed is still on it.
+func Approve(changes []Change, admit bool) (Approved, error) {
+	if !admit && slices.ContainsFunc(changes, Change.Admits) {
+		return Approved{}, errors.New("the roster has members or identities that the log does not, and nothing was changed; correct those lines, or give --admit")
+	}
+	return Approved{changes}, nil
 }
 
 func (c Change) record(ns events.Namespace) (events.Record, error) {

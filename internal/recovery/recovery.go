@@ -86,7 +86,7 @@ type Outcome struct {
 // Apply makes the log whole, installs a new master and commits the changes. Streams that
 // are gone get so many replicas. If it fails or is killed, no coordinator starts on the
 // data directory until a later recovery has succeeded.
-func (r *Recovery) Apply(ctx context.Context, changes []Change, replicas int) (o Outcome, err error) {
+func (r *Recovery) Apply(ctx context.Context, approved Approved, replicas int) (o Outcome, err error) {
 	if err := r.checkMeans(); err != nil {
 		return o, err
 	}
@@ -104,7 +104,7 @@ func (r *Recovery) Apply(ctx context.Context, changes []Change, replicas int) (o
 			return o, err
 		}
 	}
-	if o.Master, err = r.rekey(ctx, changes); err != nil {
+	if o.Master, err = r.rekey(ctx, approved.changes); err != nil {
 		return o, err
 	}
 	if _, err := r.log.SetUp(ctx, replicas); err != nil { // so that members hear rekeys again

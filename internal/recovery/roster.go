@@ -1,7 +1,6 @@
 package recovery
 
 import (
-	"bufio"
 	"cmp"
 	"encoding/csv"
 	"errors"
@@ -11,6 +10,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/text"
@@ -68,11 +70,8 @@ func unescape(cell string) (string, error) {
 // ReadRoster reads CSV with the columns group, member and key_id, and ignores others.
 // It guesses at nothing, since a misread line would remove a member or admit one.
 func ReadRoster(r io.Reader) (Roster, error) {
-	text := bufio.NewReader(r)
-	if start, _ := text.Peek(len(byteOrderMark)); string(start) == byteOrderMark {
-		_, _ = text.Discard(len(start))
-	}
-	table := csv.NewReader(text)
+	// PowerShell saves what a command prints as UTF-16.
+	table := csv.NewReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))
 	places, err := readHeader(table)
 	if err != nil {
 		return nil, err
@@ -90,8 +89,6 @@ func ReadRoster(r io.Reader) (Roster, error) {
 		}
 	}
 }
-
-const byteOrderMark = "\ufeff"
 
 func readHeader(table *csv.Reader) (places [len(columns)]int, err error) {
 	header, err := table.Read()

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/recovery"
@@ -40,6 +42,13 @@ func TestARosterSurvivesASpreadsheet(t *testing.T) {
 	key := events.KeyID{1}
 	got, err := recovery.ReadRoster(strings.NewReader("\ufeff\"Member\",note,Key_ID, group\r\nann,ok, " + key.String() + ",g\r\n,,,\r\n\r\nbob,,,g\r\nbob,,,g"))
 	if want := (recovery.Roster{{Group: "g", Member: "ann"}: key, {Group: "g", Member: "bob"}: {}}); err != nil || !maps.Equal(got, want) {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestARosterSurvivesPowerShell(t *testing.T) {
+	saved, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String("group,member,key_id\r\ng,zoë,\r\n")
+	if got, err := recovery.ReadRoster(strings.NewReader(saved)); err != nil || !maps.Equal(got, recovery.Roster{{Group: "g", Member: "zoë"}: {}}) {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
@@ -80,6 +89,9 @@ func TestPlan(t *testing.T) {
 	for i, admits := range []bool{false, true, true, false} {
 		if got[i].Admits() != admits {
 			t.Errorf("%v: Admits is %v", got[i], !admits)
+		}
+		if _, err := recovery.Approve(got[i:i+1], false); (err != nil) != admits {
+			t.Errorf("%v without --admit: %v", got[i], err)
 		}
 	}
 	if _, err := recovery.Plan(logged, recovery.Roster{seat("stays"): {}}); err == nil {

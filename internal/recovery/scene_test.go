@@ -139,7 +139,11 @@ func recoverTo(ctx context.Context, site backup.Site, roster recovery.Roster) (r
 	if err != nil {
 		return recovery.Outcome{}, err
 	}
-	return r.Apply(ctx, changes, 1)
+	approved, err := recovery.Approve(changes, true)
+	if err != nil {
+		return recovery.Outcome{}, err
+	}
+	return r.Apply(ctx, approved, 1)
 }
 
 // verify checks every byte of the log, and that it owns up to a recovery.

@@ -182,6 +182,14 @@ func TestTheOperatorsKeyGoesOnlyToItsOwnServer(t *testing.T) {
 	t.Cleanup(s.Close)
 	admitted(t, connect.Options{})
 	admitted(t, connect.Options{Server: strings.TrimPrefix(s.URL(), "nats://")})
+	port := s.URL()[strings.LastIndex(s.URL(), ":"):]
+	for _, server := range []string{"nats://localhost", "localhost", "NATS://LocalHost.", s.URL() + ",localhost"} {
+		admitted(t, connect.Options{Server: server + port})
+	}
+	refused(t, connect.Options{Server: "tls://127.0.0.1" + port}, "secure connection not available")
+	if nc := admitted(t, connect.Options{Server: s.URL() + "," + natstest.Start(t).URL()}); nc.Opts.Nkey != "" {
+		t.Error("a list with another server was offered the operator's key")
+	}
 	refused(t, connect.Options{Token: "s3cret"}, "the credentials are wrong")
 	if nc := admitted(t, connect.Options{Server: natstest.Start(t).URL()}); nc.Opts.Nkey != "" {
 		t.Error("another server was offered the operator's key")

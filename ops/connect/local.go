@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/nats-io/nats.go"
@@ -22,7 +24,7 @@ func (o Options) findLocal() (server string, operator []nats.Option, err error) 
 	text, err := os.ReadFile(dir.ServerURL())
 	local := strings.TrimSpace(string(text))
 	switch {
-	case len(o.servers()) > 0 && (local == "" || bare(o.Server) != bare(local)):
+	case len(o.servers()) > 0 && !o.namesOnly(local):
 		// Any other server could pass the key's signature on to the real one.
 		return o.Server, nil, nil
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
@@ -45,8 +47,24 @@ func (o Options) findLocal() (server string, operator []nats.Option, err error) 
 	return local, []nats.Option{nats.Nkey(public, key.Sign), nats.IgnoreDiscoveredServers()}, err
 }
 
-// bare strips what a URL may leave out.
-func bare(url string) string {
-	url = strings.TrimSuffix(strings.TrimSpace(url), "/")
-	return strings.TrimSuffix(strings.TrimPrefix(url, "nats://"), ":4222")
+// namesOnly reports whether every server in the options is the one at the local URL.
+// The caller dials that URL, so what "localhost" resolves to does not matter.
+func (o Options) namesOnly(local string) bool {
+	own, err := url.Parse(local)
+	return err == nil && local != "" && !slices.ContainsFunc(o.servers(), func(server string) bool {
+		if !strings.Contains(server, "://") {
+			server = "nats://" + server
+		}
+		given, err := url.Parse(server)
+		return err != nil || given.User != nil || given.Scheme != "nats" && given.Scheme != own.Scheme ||
+			cmp.Or(given.Port(), "4222") != own.Port() || !sameHost(given.Hostname(), own.Hostname())
+	})
+}
+
+func sameHost(a, b string) bool {
+	a, b = strings.ToLower(strings.TrimSuffix(a, ".")), strings.ToLower(b)
+	aliases := func(name, address string) bool {
+		return name == "localhost" && (address == "127.0.0.1" || address == "::1") || name == "0.0.0.0" && address == "127.0.0.1"
+	}
+	return a == b || aliases(a, b) || aliases(b, a)
 }

@@ -5,6 +5,7 @@ package embedded
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +36,8 @@ type Config struct {
 	Listen string
 	// NoAuth gives anyone who connects the operator's rights. Loopback only.
 	NoAuth bool
-	// TLSCert and TLSKey are the files of the server's certificate.
+	// TLSCert and TLSKey are the files of the server's certificate. When they change,
+	// new connections get the new one.
 	TLSCert, TLSKey string
 	// AllowPlaintext permits listening off loopback without TLS.
 	AllowPlaintext bool
@@ -52,14 +54,16 @@ type Server struct {
 	lock *flock.Flock
 	nats *server.Server
 	url  string
+	cert *certificate // nil without TLS
 
 	gate        *access.Gate
 	coordinator nkeys.KeyPair // never leaves the process
 	operator    nkeys.KeyPair
 
-	stop     chan struct{}
-	watching sync.WaitGroup
-	closing  sync.Once
+	loadingUsers sync.Mutex
+	stop         chan struct{}
+	watching     sync.WaitGroup
+	closing      sync.Once
 }
 
 // Start returns once the server accepts connections. It writes the address to
@@ -70,6 +74,16 @@ func Start(c Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{dir: datadir.Dir(c.Dir), log: cmp.Or(c.Logger, zap.NewNop()), stop: make(chan struct{})}
+	if c.TLSCert != "" {
+		s.cert = &certificate{certFile: c.TLSCert, keyFile: c.TLSKey, log: s.log}
+		if err := s.cert.reload(); err != nil {
+			return nil, err
+		}
+		options.TLSTimeout, options.TLSConfig = authTimeout.Seconds(), &tls.Config{
+			MinVersion:     tls.VersionTLS12,
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.cert.current(), nil },
+		}
+	}
 	if err := s.lockStore(); err != nil {
 		return nil, err
 	}
@@ -82,7 +96,7 @@ func Start(c Config) (*Server, error) {
 
 // lockStore keeps out a second server, which would lose acknowledged messages.
 func (s *Server) lockStore() error {
-	if err := os.MkdirAll(s.dir.Store(), 0o700); err != nil {
+	if err := secretfile.MkdirAll(s.dir.Store()); err != nil {
 		return fmt.Errorf("make the data directory: %w", err)
 	}
 	// The credentials command holds the lock for an instant, to see if it is free.
@@ -93,7 +107,7 @@ func (s *Server) lockStore() error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		return fmt.Errorf("%s is in use by another server: stop that one, or choose another directory", s.dir)
 	}
-	return err
+	return errors.Join(err, secretfile.InheritOwner(s.dir.StoreLock()))
 }
 
 func (s *Server) start(options *server.Options, noAuth bool) (err error) {
@@ -106,7 +120,7 @@ func (s *Server) start(options *server.Options, noAuth bool) (err error) {
 	if s.nats, s.gate, err = access.NewServer(options, noAuth); err != nil {
 		return fmt.Errorf("configure the NATS server: %w", err)
 	}
-	seen := s.statUsers()
+	seen := stat(s.dir.Users())
 	if err := s.loadUsers(); err != nil {
 		return err
 	}
@@ -121,7 +135,7 @@ func (s *Server) start(options *server.Options, noAuth bool) (err error) {
 		return errors.New("the NATS server did not start: see its log")
 	}
 
-	s.url = localURL(options, addr.Port)
+	s.url = localURL(options.Host, addr.Port, s.cert)
 	s.watching.Go(func() { s.watchUsers(seen) })
 	return secretfile.Replace(s.dir.ServerURL(), 0o644, func(w io.Writer) error {
 		_, err := fmt.Fprintln(w, s.url)
@@ -131,6 +145,24 @@ func (s *Server) start(options *server.Options, noAuth bool) (err error) {
 
 // URL returns the address at which clients on this machine reach the server.
 func (s *Server) URL() string { return s.url }
+
+// Reload reads the users file and the TLS certificate again. The server also does so by
+// itself when they change. What cannot be read stays as it was.
+func (s *Server) Reload() error {
+	if s.cert == nil {
+		return s.loadUsers()
+	}
+	return errors.Join(s.loadUsers(), s.cert.reload())
+}
+
+// CertificateExpiry returns when the certificate that new connections get expires.
+// It is zero without TLS.
+func (s *Server) CertificateExpiry() time.Time {
+	if s.cert == nil {
+		return time.Time{}
+	}
+	return s.cert.current().Leaf.NotAfter
+}
 
 // Connect returns an in-process connection with a coordinator's rights.
 func (s *Server) Connect(extra ...nats.Option) (*nats.Conn, error) {
@@ -154,6 +186,9 @@ func (s *Server) Close() {
 		if s.nats != nil {
 			s.nats.Shutdown()
 			s.nats.WaitForShutdown()
+		}
+		if err := secretfile.InheritOwner(s.dir.Store()); err != nil {
+			s.log.Error("cannot give the store to the data directory's owner", zap.Error(err))
 		}
 		s.lock.Close()
 	})

@@ -2,7 +2,6 @@ package embedded
 
 import (
 	"cmp"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -14,13 +13,12 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/keygrove/keygrove/internal/base/datadir"
-	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // authTimeout leaves room for thousands of members that reconnect at once.
 const authTimeout = 10 * time.Second
 
-// options checks the configuration, and returns all of the server's but the users.
+// options checks the configuration, and returns all of the server's but the users and TLS.
 func (c Config) options() (*server.Options, error) {
 	listen := cmp.Or(c.Listen, DefaultListen)
 	host, portText, err := net.SplitHostPort(listen)
@@ -57,41 +55,33 @@ func (c Config) options() (*server.Options, error) {
 
 		DisableJetStreamBanner: true,
 	}
-	if c.TLSCert != "" {
-		certificate, err := secretfile.ReadCertificate(c.TLSCert, c.TLSKey)
-		if err != nil {
-			return nil, err
-		}
-		options.TLSConfig = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
-		options.TLSTimeout = authTimeout.Seconds()
-	}
 	return options, nil
 }
 
 // localURL returns the address by which a client on this machine reaches the server.
-func localURL(options *server.Options, port int) string {
-	scheme, host := "nats://", options.Host
+func localURL(host string, port int, cert *certificate) string {
+	scheme := "nats://"
 	if net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	if options.TLSConfig != nil {
-		scheme, host = "tls://", certifiedName(options.TLSConfig.Certificates[0].Leaf, host)
+	if cert != nil {
+		scheme, host = "tls://", certifiedName(cert.current().Leaf, host)
 	}
 	return scheme + net.JoinHostPort(host, strconv.Itoa(port))
 }
 
 // certifiedName returns host, or else a name that a client will find in the certificate.
-func certifiedName(certificate *x509.Certificate, host string) string {
-	if certificate == nil || certificate.VerifyHostname(host) == nil {
+func certifiedName(leaf *x509.Certificate, host string) string {
+	if leaf.VerifyHostname(host) == nil {
 		return host
 	}
-	for _, name := range certificate.DNSNames {
+	for _, name := range leaf.DNSNames {
 		if !strings.Contains(name, "*") {
 			return name
 		}
 	}
-	if len(certificate.IPAddresses) > 0 {
-		return certificate.IPAddresses[0].String()
+	if len(leaf.IPAddresses) > 0 {
+		return leaf.IPAddresses[0].String()
 	}
 	return host
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/nats-io/nkeys"
@@ -41,6 +40,8 @@ func publicKey(key nkeys.KeyPair) string {
 
 // loadUsers lets in the server's own users and those that are listed now.
 func (s *Server) loadUsers() error {
+	s.loadingUsers.Lock()
+	defer s.loadingUsers.Unlock()
 	users, revision, err := access.Load(s.dir.Users())
 	if err != nil {
 		return err
@@ -64,7 +65,7 @@ func (s *Server) watchUsers(seen fs.FileInfo) {
 			return
 		case <-ticker.C:
 		}
-		if now := s.statUsers(); !unchanged(seen, now) {
+		if now := stat(s.dir.Users()); !unchanged(seen, now) {
 			seen = now
 			if err := s.loadUsers(); err != nil {
 				s.log.Error("cannot apply the changed users file", zap.Error(err))
@@ -73,17 +74,4 @@ func (s *Server) watchUsers(seen fs.FileInfo) {
 			}
 		}
 	}
-}
-
-// statUsers returns nil if there is no users file.
-func (s *Server) statUsers() fs.FileInfo {
-	info, _ := os.Stat(s.dir.Users())
-	return info
-}
-
-func unchanged(a, b fs.FileInfo) bool {
-	if a == nil || b == nil {
-		return a == b
-	}
-	return os.SameFile(a, b) && a.ModTime().Equal(b.ModTime()) && a.Size() == b.Size()
 }

@@ -14,6 +14,7 @@ func TestGuides(t *testing.T) {
 		"libraries":     buildAProgramOutside,
 		"operations":    replaceTheMaster,
 		"access":        besideACoordinator("docs/access.md"),
+		"certificates":  makeCertificates,
 		"audit":         besideACoordinator("docs/audit.md"),
 		"traces":        besideACoordinator("docs/traces.md"),
 		"compare":       func(d *desk) { d.Run(d.t, "docs/compare.md") },

@@ -2,7 +2,11 @@
 // commands beside it find each other.
 package datadir
 
-import "path/filepath"
+import (
+	"os"
+	"path/filepath"
+	"slices"
+)
 
 // A Dir is a coordinator's data directory.
 type Dir string
@@ -21,5 +25,16 @@ func (d Dir) OperatorKey() string { return d.join("operator.nk") }
 
 // Users is the file that lists the issued credentials.
 func (d Dir) Users() string { return d.join("users.conf") }
+
+// Keyring is the directory of the signing key and the masters.
+func (d Dir) Keyring() string { return d.join("keyring") }
+
+// HasDeployment reports whether there is a keyring, a store or a users file.
+func (d Dir) HasDeployment() bool {
+	return slices.ContainsFunc([]string{d.Keyring(), d.Store(), d.Users()}, func(path string) bool {
+		_, err := os.Lstat(path)
+		return err == nil
+	})
+}
 
 func (d Dir) join(name string) string { return filepath.Join(string(d), name) }

@@ -47,6 +47,10 @@ func StartEmbedded(ctx context.Context, config coordinator.Config, host embedded
 		return nil, err
 	}
 	s.Embedded = server
+	if host.TLSCert != "" {
+		s.AddGauge("tls_certificate_expiry_timestamp_seconds", "When the embedded server's certificate expires, in Unix time.",
+			func() float64 { return float64(server.CertificateExpiry().Unix()) })
+	}
 	return s, nil
 }
 
@@ -64,6 +68,15 @@ func Start(ctx context.Context, config coordinator.Config) (*Service, error) {
 		s.err = c.Run(ctx)
 	}()
 	return s, nil
+}
+
+// Reload reads the embedded server's files again. A client's files need no reload:
+// each new connection reads them.
+func (s *Service) Reload() error {
+	if s.Embedded == nil {
+		return nil
+	}
+	return s.Embedded.Reload()
 }
 
 // Done is closed when the coordinator has ended. Stop says why.

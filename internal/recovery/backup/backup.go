@@ -68,6 +68,9 @@ func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err 
 		return ends, fmt.Errorf("make %s: %w", out, errors.Unwrap(err))
 	}
 	defer os.RemoveAll(partial)
+	if err := secretfile.InheritOwner(partial); err != nil {
+		return ends, err
+	}
 	if ends, err = site.copyTo(ctx, partial); err != nil {
 		return ends, err
 	}

@@ -21,7 +21,7 @@ func copyKeyring(fromDir, toDir string) error {
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(to, 0o700); err != nil {
+	if err := secretfile.MkdirAll(to); err != nil {
 		return err
 	}
 	for _, file := range files {

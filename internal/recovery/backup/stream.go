@@ -60,7 +60,7 @@ func (s Stream) manifest() (m manifest, err error) {
 }
 
 func (s Stream) write(m *manifest, name string, data func(io.Writer) error) error {
-	if err := os.MkdirAll(string(s), 0o700); err != nil {
+	if err := secretfile.MkdirAll(string(s)); err != nil {
 		return err
 	}
 	if err := secretfile.SyncDir(filepath.Dir(string(s))); err != nil {

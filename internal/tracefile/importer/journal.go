@@ -42,7 +42,7 @@ func loadJournal(path string) (*journal, error) {
 }
 
 func (j *journal) save(path string) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+	if err := secretfile.MkdirAll(filepath.Dir(path)); err != nil {
 		return err
 	}
 	return secretfile.Replace(path, 0o600, func(w io.Writer) error { return json.NewEncoder(w).Encode(j) })

@@ -73,7 +73,7 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.Func("time-format", "`UNIT` of times that are plain numbers: s, ms, us, ns or excel; or ignore, to skip all times",
 		oneOf(&o.calendar.Unit, dates.Seconds, dates.Milliseconds, dates.Microseconds, dates.Nanoseconds, dates.ExcelDays, dates.Ignore))
 	flags.Func("timezone", "`ZONE` of times that state none, such as Europe/Berlin (default UTC)", o.setZone)
-	flags.Func("max-size", "most that the file may unpack to, as a `SIZE` such as 20GiB (default 4GiB)", o.setMaxSize)
+	flags.Func("max-size", "most that the file may unpack to, as a `SIZE` such as 20GiB; 1GB is 10^9 bytes, and 1GiB 2^30 (default 4GiB)", o.setMaxSize)
 }
 
 func oneOf[T ~string](target *T, choices ...T) func(string) error {
