@@ -46,6 +46,7 @@ take that file as --nkey.
 Clients, each held to --namespace:
   publisher    changes the membership of its groups
   member       follows the keys of its groups
+  service      the same, and adds and removes its own replicas, named NAME/...
   auditor      reads the whole log, and writes nothing
 
 Without limits, and mainly for a cluster:
@@ -54,6 +55,7 @@ Without limits, and mainly for a cluster:
   system       administers the NATS servers`,
 		Example: `  coordinator credentials issue hr-sync --role publisher --group staff,contractors
   coordinator credentials issue alice --role member --group staff --out alice.nk
+  coordinator credentials issue billing --role service --group orders
   coordinator credentials issue ops --role operator --users users.conf`,
 		Args: oneArgument("NAME"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -83,7 +85,7 @@ Without limits, and mainly for a cluster:
 		roles = append(roles, string(role))
 	}
 	cmd.Flags().StringVar((*string)(&user.Role), "role", "", "`ROLE`: "+strings.Join(roles, ", "))
-	cmd.Flags().StringSliceVarP(&user.Groups, "group", "g", nil, "a publisher's or member's `GROUPS`, with commas between; '*' for all")
+	cmd.Flags().StringSliceVarP(&user.Groups, "group", "g", nil, "a publisher's, member's or service's `GROUPS`, with commas between; '*' for all")
 	cmd.Flags().StringVar(&out, "out", "", "the nkey `FILE` to make; by default NAME.nk")
 	cobra.CheckErr(cmd.MarkFlagRequired("role"))
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("role", cobra.FixedCompletions(roles, cobra.ShellCompDirectiveNoFileComp)))

@@ -54,13 +54,15 @@ func TestRevokeDropsOnlyThatUser(t *testing.T) {
 	onBoth(t, func(t *testing.T, d *deployment) {
 		login := d.issue(access.User{Name: "leaver", Role: access.Publisher, Groups: []string{"ours"}})
 		operator := d.issue(access.User{Name: "deputy", Role: access.Operator})
-		leavers := []*nats.Conn{dial(t, login).Conn(), dial(t, login).Conn(), dial(t, operator).Conn()}
+		replica := d.client(t, "billing", access.Service, "ours").Conn()
+		leavers := []*nats.Conn{dial(t, login).Conn(), dial(t, login).Conn(), dial(t, operator).Conn(), replica}
 		stayer, member := d.client(t, "stayer", access.Publisher, "ours").Conn(), d.client(t, "m", access.Member, "ours").Conn()
 		rekeys, err := member.SubscribeSync("keygrove.live.rekey.ours")
 		check(t, err)
 		request(t, leavers[0], &nats.Msg{Subject: ours})
 
 		d.revoke("deputy")
+		d.revoke("billing")
 		d.revoke("leaver")
 		for _, nc := range leavers {
 			_ = nc.Publish(ours, nil) // it may or may not know by now

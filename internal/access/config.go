@@ -51,7 +51,7 @@ func logins(users []User, roles ...Role) (list []string) {
 func exports(users []User) (list []string) {
 	done := map[string]bool{}
 	for _, u := range users {
-		for _, g := range u.offers() {
+		for _, g := range u.exports() {
 			if done[g.subject] {
 				continue
 			}
@@ -71,15 +71,15 @@ func exports(users []User) (list []string) {
 
 func writeClient(b *strings.Builder, u User) {
 	var imports, mappings []string
-	for _, g := range u.grants() {
-		source := fmt.Sprintf("{account: %s, subject: %q}", streamsAccount, g.subject)
+	for _, g := range u.imports() {
+		source := fmt.Sprintf("{account: %s, subject: %q}", g.account, g.subject)
 		if g.kind == listen {
 			imports = append(imports, fmt.Sprintf("{stream: %s}", source))
 		} else {
-			imports = append(imports, fmt.Sprintf("{service: %s, to: %q}", source, g.local()))
+			imports = append(imports, fmt.Sprintf("{service: %s, to: %q}", source, g.local))
 		}
-		if g.local() != g.subject {
-			mappings = append(mappings, fmt.Sprintf("%q: %q", g.subject, g.local()))
+		if g.mappedFrom != "" {
+			mappings = append(mappings, fmt.Sprintf("%q: %q", g.mappedFrom, g.local))
 		}
 	}
 	publish, subscribe := u.permissions()

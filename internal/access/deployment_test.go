@@ -103,7 +103,7 @@ func (d *deployment) setUp(t *testing.T, replicas int) {
 			_, err := d.coordinator.CreateStream(t.Context(), config)
 			check(t, err)
 		}
-		for _, subject := range []string{p + ".ask.>", p + ".admin.>"} {
+		for _, subject := range []string{p + ".ask.>", p + ".admin.>", p + ".renew.*.*"} {
 			_, err := d.coordinator.Conn().Subscribe(subject, func(m *nats.Msg) { _ = m.Respond([]byte("answer")) })
 			check(t, err)
 		}

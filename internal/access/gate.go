@@ -129,7 +129,7 @@ func (g *Gate) admit(u User) (*server.User, error) {
 	case System:
 		return &server.User{Account: g.server.SystemAccount()}, nil
 	}
-	for _, offer := range u.offers() {
+	for _, offer := range u.exports() {
 		if err := g.export(offer); err != nil {
 			return nil, err
 		}
@@ -140,7 +140,7 @@ func (g *Gate) admit(u User) (*server.User, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, grant := range u.grants() {
+	for _, grant := range u.imports() {
 		if err := g.connect(account, grant); err != nil {
 			return nil, err
 		}
@@ -170,10 +170,10 @@ func (g *Gate) connect(account *server.Account, to grant) error {
 	if to.kind == listen {
 		return account.AddStreamImport(g.streams, to.subject, "")
 	}
-	if to.local() != to.subject {
-		if err := account.AddMapping(to.subject, to.local()); err != nil {
+	if to.mappedFrom != "" {
+		if err := account.AddMapping(to.mappedFrom, to.local); err != nil {
 			return err
 		}
 	}
-	return account.AddServiceImport(g.streams, to.local(), to.subject)
+	return account.AddServiceImport(g.streams, to.local, to.subject)
 }

@@ -1,18 +1,20 @@
 package access
 
 import (
-	"strings"
-
 	"github.com/keygrove/keygrove/events"
 )
 
 // streamsAccount names a directory of the store, so it can never change.
 const streamsAccount = "KEYGROVE"
 
-// A grant lets a client use one subject of the streams' account.
+// A grant lets a client use one subject of another account, through an import.
 type grant struct {
 	kind    grantKind
-	subject string
+	account string // the account that exports the subject
+	subject string // as that account knows it
+	local   string // as the client's account imports it
+	// mappedFrom, if set, is the subject that the client uses, which its account maps to local.
+	mappedFrom string
 }
 
 type grantKind int
@@ -23,61 +25,71 @@ const (
 	askMany                  // publish, and get any number of answers
 )
 
-// grants is the table of roles: all that a client may do.
-func grants(role Role, ns events.Namespace, groups []string) (all []grant) {
-	perGroup := func(kind grantKind, topics ...events.Topic) {
-		for _, topic := range topics {
-			for _, group := range groups {
-				all = append(all, grant{kind, ns.Subject(topic, group)})
-			}
+func newGrant(kind grantKind, account, subject string) grant {
+	return grant{kind: kind, account: account, subject: subject, local: subject}
+}
+
+// roleGrants is the table of roles: all that a client may do in the streams' account.
+func roleGrants(role Role, ns events.Namespace, name string, groups []string) (all []grant) {
+	add := func(kind grantKind, subjects ...string) {
+		for _, subject := range subjects {
+			all = append(all, newGrant(kind, streamsAccount, subject))
 		}
 	}
-	switch role {
-	case Publisher:
-		perGroup(ask, events.TopicMembership, events.TopicAskReceipt, events.TopicAskStatus)
-		perGroup(listen, events.TopicLiveReceipts)
-	case Member:
-		perGroup(ask, events.TopicAskWelcome)
-		perGroup(listen, events.TopicLiveRekey, events.TopicLiveHead)
-	case Auditor:
+	for _, group := range groups {
+		topic := func(t events.Topic) string { return ns.Subject(t, group) }
+		if role == Publisher || role == Service {
+			add(ask, topic(events.TopicAskReceipt))
+			add(listen, topic(events.TopicLiveReceipts))
+		}
+		if role == Member || role == Service {
+			add(ask, topic(events.TopicAskWelcome))
+			add(listen, topic(events.TopicLiveRekey), topic(events.TopicLiveHead))
+		}
+		if role == Service {
+			add(ask, ns.ServiceSubject(group, name), topic(events.TopicRenew)+"."+name)
+		}
+		if role == Publisher {
+			add(ask, topic(events.TopicAskStatus), topic(events.TopicMembership))
+		}
+	}
+	if role == Auditor {
 		// No consumers: a push consumer delivers to any subject, and so can write.
 		for _, stream := range []string{ns.MembershipStream(), ns.RekeyStream()} {
 			all = append(all,
-				grant{ask, "$JS.API.STREAM.INFO." + stream},
-				grant{ask, "$JS.API.STREAM.MSG.GET." + stream},
-				grant{askMany, "$JS.API.DIRECT.GET." + stream})
+				auditGrant(ask, "STREAM.INFO."+stream),
+				auditGrant(ask, "STREAM.MSG.GET."+stream),
+				auditGrant(askMany, "DIRECT.GET."+stream))
 		}
 	}
 	return all
 }
 
-// local is the subject that the grant is imported under. JetStream requests are
-// mapped to another, or they would get a second answer, and sooner: that the
-// client's own account has no JetStream.
-func (g grant) local() string {
-	if call, ok := strings.CutPrefix(g.subject, "$JS.API."); ok {
-		return "_AUDIT." + call
-	}
-	return g.subject
+// auditGrant maps a JetStream request to another subject. Otherwise the client's own
+// account would answer first, that it has no such stream.
+func auditGrant(kind grantKind, call string) grant {
+	g := newGrant(kind, streamsAccount, "$JS.API."+call)
+	g.local, g.mappedFrom = "_AUDIT."+call, g.subject
+	return g
 }
 
 func (u User) account() string { return string(u.Role) + "-" + u.Name }
 
-// grants is what the user's account imports.
-func (u User) grants() []grant { return grants(u.Role, u.Namespace, u.Groups) }
+// imports is what the user's account imports.
+func (u User) imports() []grant { return roleGrants(u.Role, u.Namespace, u.Name, u.Groups) }
 
-// offers is what the streams' account exports for users like this one.
-func (u User) offers() []grant { return grants(u.Role, u.Namespace, []string{AllGroups}) }
+// exports is what other accounts export for users like this one.
+func (u User) exports() []grant { return roleGrants(u.Role, u.Namespace, "*", []string{AllGroups}) }
 
-// permissions repeat the imports, so that the server says no to a client where
-// it would otherwise say nothing.
+// permissions repeat the imports, so that the server reports a refusal where it would
+// otherwise drop the message.
 func (u User) permissions() (publish, subscribe []string) {
 	subscribe = []string{"_INBOX.>"}
-	for _, g := range u.grants() {
+	for _, g := range u.imports() {
 		if g.kind == listen {
-			subscribe = append(subscribe, g.local())
+			subscribe = append(subscribe, g.local)
 		} else {
-			publish = append(publish, g.local())
+			publish = append(publish, g.local)
 		}
 	}
 	return publish, subscribe

@@ -16,6 +16,7 @@ func TestRepliesStayInTheAskersAccount(t *testing.T) {
 	onBoth(t, func(t *testing.T, d *deployment) {
 		publisher := d.client(t, "p", access.Publisher, "ours").Conn()
 		member := d.client(t, "m", access.Member, "ours").Conn()
+		service := d.client(t, "billing", access.Service, "ours").Conn()
 		auditor := d.client(t, "a", access.Auditor).Conn()
 		operator := dial(t, d.operator).Conn()
 
@@ -39,6 +40,7 @@ func TestRepliesStayInTheAskersAccount(t *testing.T) {
 			"keygrove.membership.theirs", "shard.membership.ours", "keygrove.rekey.ours", "keygrove.receipts.ours",
 			"keygrove.commit", "keygrove.master", "keygrove.live.rekey.ours", "keygrove.live.head.ours",
 			"keygrove.live.receipts.ours", "keygrove.admin.master", "keygrove.ask.welcome.theirs", "_INBOX.bystander",
+			"keygrove.membership.ours.service.shipping", "keygrove.membership.ours.expired.billing",
 			"$JS.API.STREAM.PURGE.KEYGROVE_MEMBERSHIP",
 		}
 
@@ -50,6 +52,7 @@ func TestRepliesStayInTheAskersAccount(t *testing.T) {
 			{publisher, "keygrove.ask.receipt.ours", ""},
 			{publisher, "keygrove.ask.status.ours", ""},
 			{member, "keygrove.ask.welcome.ours", ""},
+			{service, "keygrove.renew.ours.billing", ""},
 			{auditor, "$JS.API.STREAM.INFO.KEYGROVE_MEMBERSHIP", ""},
 			{auditor, "$JS.API.STREAM.MSG.GET.KEYGROVE_MEMBERSHIP", `{"seq":1}`},
 			{auditor, "$JS.API.DIRECT.GET.KEYGROVE_MEMBERSHIP", `{"seq":1}`},

@@ -27,6 +27,7 @@ type Role string
 const (
 	Publisher   Role = "publisher"   // changes its groups' membership
 	Member      Role = "member"      // follows its groups' keys
+	Service     Role = "service"     // a member that adds and removes its own replicas
 	Auditor     Role = "auditor"     // reads both streams
 	Coordinator Role = "coordinator" // runs "coordinator serve --server"
 	Operator    Role = "operator"    // runs every command, and backs up streams
@@ -34,12 +35,14 @@ const (
 )
 
 // Roles lists every role.
-func Roles() []Role { return []Role{Publisher, Member, Auditor, Coordinator, Operator, System} }
+func Roles() []Role {
+	return []Role{Publisher, Member, Service, Auditor, Coordinator, Operator, System}
+}
 
 // IsClient reports whether the role lives apart from the streams, in one namespace.
 func (r Role) IsClient() bool { return r.hasGroups() || r == Auditor }
 
-func (r Role) hasGroups() bool { return r == Publisher || r == Member }
+func (r Role) hasGroups() bool { return r == Publisher || r == Member || r == Service }
 
 // AllGroups stands for every group of a namespace, present and future.
 const AllGroups = "*"
