@@ -28,12 +28,14 @@ const (
 	DefaultTimeout      = 10 * time.Second
 )
 
-// A Config names a member. Group, Name, Identity and Trust are required.
+// A Config names a member. Group, Name, Identity and TrustSet are required.
 type Config struct {
 	Group    string
 	Name     string
 	Identity *Identity
-	// Trust is the coordinator's public key.
+	// TrustSet is the coordinator's public keys, from [trust.LoadSet].
+	TrustSet trust.Set
+	// Trust stands in for TrustSet until the deployment's first signing key is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 
@@ -49,8 +51,8 @@ func (c Config) check() error {
 	switch {
 	case c.Identity == nil:
 		return errors.New("member: the Config needs an Identity")
-	case c.Trust == trust.Key{}:
-		return errors.New("member: the Config needs Trust, the coordinator's public key")
+	case c.Trust == trust.Key{} && c.TrustSet == trust.Set{}:
+		return errors.New("member: the Config needs TrustSet or Trust, the coordinator's public keys")
 	case c.KeepEpochs < 0 || c.MaxStaleness < 0:
 		return errors.New("member: KeepEpochs and MaxStaleness cannot be negative")
 	}
@@ -86,7 +88,7 @@ func Follow(ctx context.Context, nc *nats.Conn, config Config) (*Member, error) 
 	config.KeepEpochs = cmp.Or(config.KeepEpochs, DefaultKeepEpochs)
 	config.MaxStaleness = cmp.Or(config.MaxStaleness, DefaultMaxStaleness)
 	m := &Member{
-		config: config, conn: nc, verifier: signed.NewVerifier(config.Trust, config.Namespace),
+		config: config, conn: nc, verifier: signed.NewVerifier(cmp.Or(config.TrustSet, config.Trust.Set()), config.Namespace),
 		stopped: make(chan struct{}), poked: make(chan struct{}, 1), fetching: make(chan struct{}, 1),
 		changed: make(chan struct{}), watchers: map[chan Update]struct{}{},
 	}

@@ -6,6 +6,7 @@
 package publisher
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -26,8 +27,10 @@ const DefaultTimeout = 30 * time.Second
 
 // A Config describes a Publisher. Its zero value works.
 type Config struct {
-	// Trust is the coordinator's public key. Without it, receipts are taken on the
+	// TrustSet is the coordinator's public keys. Without it, receipts are taken on the
 	// word of whoever may publish them.
+	TrustSet trust.Set
+	// Trust stands in for TrustSet until the deployment's first signing key is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 	// Actor is recorded in each event that names none.
@@ -53,8 +56,8 @@ func New(nc *nats.Conn, config Config) (*Publisher, error) {
 		return nil, err
 	}
 	p := &Publisher{config: config, client: ask.Client{Conn: nc}, listeners: map[string]*listener{}}
-	if config.Trust != (trust.Key{}) {
-		p.client.Verifier = new(signed.NewVerifier(config.Trust, config.Namespace))
+	if keys := cmp.Or(config.TrustSet, config.Trust.Set()); keys != (trust.Set{}) {
+		p.client.Verifier = new(signed.NewVerifier(keys, config.Namespace))
 	}
 	return p, nil
 }

@@ -1,13 +1,16 @@
 // Package trust holds the one thing that every client must get by a safe route:
-// the coordinator's public key, which `coordinator serve` writes to coordinator.pub.
+// the coordinator's public keys, which `coordinator serve` writes to coordinator.pub.
+//
+// Use [LoadSet]. A client that has only a [Key] stops working when the signing key is replaced.
 package trust
 
 import (
 	"crypto/ed25519"
+	"crypto/sha256"
 	"crypto/x509"
+	"encoding/hex"
 	"encoding/pem"
 	"errors"
-	"fmt"
 
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
@@ -17,35 +20,48 @@ type Key [ed25519.PublicKeySize]byte
 
 const pemType = "PUBLIC KEY"
 
-// Load reads a Key from a file.
-func Load(path string) (Key, error) {
-	text, err := secretfile.ReadText(path)
-	if err != nil {
-		return Key{}, fmt.Errorf("read the coordinator's public key: %w", err)
+var errNoKey = errors.New("not a coordinator's public key: want an Ed25519 PUBLIC KEY in PEM, as in coordinator.pub")
+
+// Load reads the first Key of a file. [LoadSet] reads them all.
+func Load(path string) (Key, error) { return load(path, Parse) }
+
+// Parse reads a Key in the form that [Key.PEM] writes, and ignores any that follow.
+func Parse(text []byte) (Key, error) {
+	block, _ := pem.Decode(secretfile.Normalize(text))
+	switch entry, ok := parseEntry(block); {
+	case !ok:
+		return Key{}, errNoKey
+	case entry.Retired():
+		return Key{}, errors.New("the deployment's first signing key is retired: read all its keys, with trust.LoadSet or trust.ParseSet")
+	default:
+		return entry.Key, nil
 	}
-	key, err := Parse(text)
-	if err != nil {
-		return Key{}, fmt.Errorf("%s: %w", path, err)
-	}
-	return key, nil
 }
 
-// Parse reads a Key in the form that [Key.PEM] writes.
-func Parse(text []byte) (Key, error) {
-	if block, _ := pem.Decode(secretfile.Normalize(text)); block != nil && block.Type == pemType {
-		parsed, err := x509.ParsePKIXPublicKey(block.Bytes)
-		if key, ok := parsed.(ed25519.PublicKey); err == nil && ok {
-			return Key(key), nil
-		}
+func parseDER(der []byte) (Key, bool) {
+	parsed, _ := x509.ParsePKIXPublicKey(der)
+	if key, ok := parsed.(ed25519.PublicKey); ok {
+		return Key(key), true
 	}
-	return Key{}, errors.New("not a coordinator's public key: want an Ed25519 PUBLIC KEY in PEM, as in coordinator.pub")
+	return Key{}, false
 }
 
 // PEM returns the key as a standard PEM SubjectPublicKeyInfo.
-func (k Key) PEM() []byte {
+func (k Key) PEM() []byte { return pem.EncodeToMemory(&pem.Block{Type: pemType, Bytes: k.der()}) }
+
+func (k Key) der() []byte {
 	der, err := x509.MarshalPKIXPublicKey(ed25519.PublicKey(k[:]))
 	if err != nil {
 		panic(err) // only an unknown key type fails
 	}
-	return pem.EncodeToMemory(&pem.Block{Type: pemType, Bytes: der})
+	return der
+}
+
+// An ID is the name of a Key in commands and messages: 16 hexadecimal digits.
+type ID string
+
+// ID returns the key's name.
+func (k Key) ID() ID {
+	hash := sha256.Sum256(append([]byte("kg1 signing key id\x00"), k[:]...))
+	return ID(hex.EncodeToString(hash[:8]))
 }

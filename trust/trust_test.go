@@ -17,7 +17,7 @@ import (
 
 var key = Key{1, 2, 3}
 
-func load(t *testing.T, text []byte) (Key, error) {
+func loadText(t *testing.T, text []byte) (Key, error) {
 	path := filepath.Join(t.TempDir(), "coordinator.pub")
 	if err := os.WriteFile(path, text, 0o600); err != nil {
 		t.Fatal(err)
@@ -33,7 +33,7 @@ func TestLoadsAKeyAsEditorsSaveIt(t *testing.T) {
 		"under a comment":   append([]byte("production\n"), key.PEM()...),
 		"a byte-order mark": append([]byte("\ufeff"), key.PEM()...),
 	} {
-		if got, err := load(t, text); err != nil || got != key {
+		if got, err := loadText(t, text); err != nil || got != key {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -52,7 +52,7 @@ func TestRefusesOtherFilesByName(t *testing.T) {
 		"a private key": bytes.ReplaceAll(key.PEM(), []byte("PUBLIC"), []byte("PRIVATE")),
 		"X25519":        pem.EncodeToMemory(&pem.Block{Type: pemType, Bytes: der}),
 	} {
-		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), "coordinator.pub: not a coordinator's public key") {
+		if _, err := loadText(t, text); err == nil || !strings.Contains(err.Error(), "coordinator.pub: not a coordinator's public key") {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -60,7 +60,7 @@ func TestRefusesOtherFilesByName(t *testing.T) {
 		"coordinator.pub is empty": nil,
 		"too large":                append(bytes.Repeat([]byte("\n"), 1<<20), key.PEM()...),
 	} {
-		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := loadText(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -86,14 +86,14 @@ func newPublisher(cmd *cobra.Command, conn *cli.Connection, nc *nats.Conn) (*pub
 	if err != nil {
 		return nil, err
 	}
-	return publisher.New(nc, publisher.Config{Namespace: conn.Namespace(), Trust: key})
+	return publisher.New(nc, publisher.Config{Namespace: conn.Namespace(), TrustSet: key})
 }
 
 // receiptKey is zero, and receipts go unchecked, if nothing says whose key to trust.
-func receiptKey(cmd *cobra.Command, conn *cli.Connection) (trust.Key, error) {
+func receiptKey(cmd *cobra.Command, conn *cli.Connection) (trust.Set, error) {
 	if conn.External() && !cmd.Flags().Changed("trust") && !cmd.Flags().Changed("data") {
 		fmt.Fprintln(cmd.ErrOrStderr(), "warning: without --trust, the coordinator's signature is not checked")
-		return trust.Key{}, nil
+		return trust.Set{}, nil
 	}
 	return conn.Trust()
 }

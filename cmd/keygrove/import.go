@@ -118,7 +118,7 @@ func (f *importFlags) send(cmd *cobra.Command, plan *importer.Plan) (importer.Re
 	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Patience: importPatience * c.Timeout()}
 	if key, err := receiptKey(cmd, c); err != nil {
 		return importer.Result{}, err
-	} else if key != (trust.Key{}) {
+	} else if key != (trust.Set{}) {
 		service.Verifier = new(signed.NewVerifier(key, c.Namespace()))
 	}
 

@@ -49,7 +49,7 @@ func (f *memberFlags) bindGroups(cmd *cobra.Command, run func(opener) error) {
 			return err
 		}
 		defer nc.Close()
-		if f.config.Trust, err = f.conn.Trust(); err != nil {
+		if f.config.TrustSet, err = f.conn.Trust(); err != nil {
 			return err
 		}
 		f.config.Namespace = f.conn.Namespace()

@@ -117,7 +117,7 @@ func (f *logFlags) open(cmd *cobra.Command) (*openLog, error) {
 
 // check pairs a source with the trusted key, or for want of one with its own.
 func (f *logFlags) check(cmd *cobra.Command, source audit.Source) (*audit.Log, error) {
-	key, err := trust.Load(f.TrustFile())
+	key, err := trust.LoadSet(f.TrustFile())
 	if errors.Is(err, fs.ErrNotExist) && !cmd.Flags().Changed("trust") {
 		log, err := audit.OpenUntrusted(source)
 		if err != nil {
@@ -131,7 +131,7 @@ func (f *logFlags) check(cmd *cobra.Command, source audit.Source) (*audit.Log, e
 	return f.checkBy(key, source)
 }
 
-func (f *logFlags) checkBy(key trust.Key, source audit.Source) (*audit.Log, error) {
+func (f *logFlags) checkBy(key trust.Set, source audit.Source) (*audit.Log, error) {
 	log, err := audit.Open(source, key)
 	if err != nil {
 		// Exit code 3, since a log that was replaced whole looks just like this.

@@ -73,7 +73,7 @@ func (f *verifyFlags) run(cmd *cobra.Command) error {
 		return cmp.Or(err, f.print(cmd.OutOrStdout(), audit.WrongKeyReport(source.Namespace())))
 	}
 	// After the log's end was fixed, so that no master in it is newer than these.
-	masters, err := f.masters(key)
+	masters, err := f.masters(key.First())
 	if err != nil {
 		return err
 	}

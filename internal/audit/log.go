@@ -32,9 +32,9 @@ type Log struct {
 	respelled []uint64
 }
 
-// Open returns the Log of a source, to be checked against a trusted key.
-func Open(source Source, key trust.Key) (*Log, error) {
-	first := readFirst(source)
+// Open returns the Log of a source, to be checked against trusted keys.
+func Open[K signed.Keys](source Source, keys K) (*Log, error) {
+	first, key := readFirst(source), signed.SetOf(keys).First()
 	if claimed, ok := claimedKey(source.Namespace(), first); ok && claimed != key {
 		return nil, ErrWrongKey
 	}

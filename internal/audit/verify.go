@@ -9,9 +9,9 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/rekey"
-	"github.com/keygrove/keygrove/trust"
 )
 
 // Options ask for checks beyond those that the public key allows.
@@ -53,13 +53,13 @@ type Recovery struct {
 }
 
 // Verify checks a server's log against a trusted key, as [Log.Verify] does.
-func Verify(ctx context.Context, log *ops.Log, key trust.Key, o Options) (*Report, error) {
+func Verify[K signed.Keys](ctx context.Context, log *ops.Log, keys K, o Options) (*Report, error) {
 	source, err := OpenLive(ctx, log)
 	if err != nil {
 		return nil, err
 	}
 	defer source.Close()
-	l, err := Open(source, key)
+	l, err := Open(source, keys)
 	if err != nil {
 		return nil, err
 	}

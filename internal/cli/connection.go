@@ -84,9 +84,9 @@ func (c *Connection) TrustFile() string {
 	return filepath.Join(c.Dir(), "coordinator.pub")
 }
 
-// Trust returns the coordinator's public key.
-func (c *Connection) Trust() (trust.Key, error) {
-	key, err := trust.Load(c.TrustFile())
+// Trust returns the coordinator's public keys.
+func (c *Connection) Trust() (trust.Set, error) {
+	key, err := trust.LoadSet(c.TrustFile())
 	if errors.Is(err, fs.ErrNotExist) && c.trust == "" {
 		err = fmt.Errorf("%w\nno coordinator has served from there: run 'coordinator serve', or give --trust with a copy of its coordinator.pub", err)
 	}

@@ -73,16 +73,45 @@ var (
 
 // A Verifier checks the messages of one deployment.
 type Verifier struct {
+	// Key is the deployment's first key, whichever ones are trusted.
 	Key       trust.Key
 	Namespace events.Namespace
 	// Deployment is a hash of the two. Contexts and the log's hash start from it.
 	Deployment [sha256.Size]byte
+
+	trusted trust.Set
 }
 
-// NewVerifier returns the Verifier for a coordinator's key in a namespace.
-func NewVerifier(key trust.Key, ns events.Namespace) Verifier {
-	id := sha256.Sum256(slices.Concat([]byte("kg1 deployment\x00"), key[:], []byte(ns.String())))
-	return Verifier{Key: key, Namespace: ns, Deployment: id}
+// Keys are a deployment's signing keys. One Key will do until another is installed.
+type Keys interface{ trust.Key | trust.Set }
+
+// SetOf returns keys as a set.
+func SetOf[K Keys](keys K) trust.Set {
+	if key, ok := any(keys).(trust.Key); ok {
+		return key.Set()
+	}
+	return any(keys).(trust.Set)
+}
+
+// NewVerifier returns the Verifier for a coordinator's keys in a namespace.
+func NewVerifier[K Keys](keys K, ns events.Namespace) Verifier {
+	v := Verifier{Namespace: ns, trusted: SetOf(keys)}
+	v.Key = v.trusted.First()
+	v.Deployment = sha256.Sum256(slices.Concat([]byte("kg1 deployment\x00"), v.Key[:], []byte(ns.String())))
+	return v
+}
+
+// Only returns the Verifier of the same deployment that trusts just one key.
+func (v Verifier) Only(key trust.Key) Verifier {
+	v.trusted = key.Set()
+	return v
+}
+
+func (v Verifier) verify(kind Kind, request, message, signature []byte) error {
+	if err := v.trusted.Verify(v.statement(kind, request, message), signature); err != nil {
+		return fmt.Errorf("%s %w: %w", kind, ErrSignature, err)
+	}
+	return nil
 }
 
 func (v Verifier) statement(kind Kind, request, message []byte) []byte {
@@ -93,9 +122,12 @@ func (v Verifier) statement(kind Kind, request, message []byte) []byte {
 // Open checks a binary message and returns its body. The request is nil for a
 // message that answers none.
 func (v Verifier) Open(kind Kind, request, message []byte) ([]byte, error) {
-	end := len(message) - ed25519.SignatureSize
-	if KindOf(message) != kind || !ed25519.Verify(v.Key[:], v.statement(kind, request, message[:end]), message[end:]) {
+	if KindOf(message) != kind {
 		return nil, fmt.Errorf("%s %w", kind, ErrSignature)
+	}
+	end := len(message) - ed25519.SignatureSize
+	if err := v.verify(kind, request, message[:end], message[end:]); err != nil {
+		return nil, err
 	}
 	if message[0] != Version {
 		return nil, fmt.Errorf("%s of version %d: %w", kind, message[0], ErrVersion)
@@ -129,24 +161,28 @@ func SplitJSON(message []byte) (object, signature []byte) {
 // OpenJSON checks a JSON message and returns the object that was signed.
 func (v Verifier) OpenJSON(kind Kind, request, message []byte) ([]byte, error) {
 	object, signature := SplitJSON(message)
-	if !ed25519.Verify(v.Key[:], v.statement(kind, request, object), signature) {
-		return nil, fmt.Errorf("%s %w", kind, ErrSignature)
+	if err := v.verify(kind, request, object, signature); err != nil {
+		return nil, err
 	}
 	return object, nil
 }
 
-// A Signer signs the messages of one deployment.
+// A Signer signs the messages of one deployment with one key, and trusts that key alone.
 type Signer struct {
 	Verifier
-	sign func(statement []byte) []byte // a closure, so that printing a Signer shows no key
+	Public trust.Key
+	sign   func(statement []byte) []byte // a closure, so that printing a Signer shows no key
 }
 
-// NewSigner returns the Signer for a coordinator's key in a namespace.
+// NewSigner returns the Signer for a deployment's first key in a namespace.
 func NewSigner(key ed25519.PrivateKey, ns events.Namespace) *Signer {
-	return &Signer{
-		Verifier: NewVerifier(trust.Key(key.Public().(ed25519.PublicKey)), ns),
-		sign:     func(statement []byte) []byte { return ed25519.Sign(key, statement) },
-	}
+	return NewVerifier(trust.Key(key.Public().(ed25519.PublicKey)), ns).Signer(key)
+}
+
+// Signer returns the Signer for any key of the same deployment.
+func (v Verifier) Signer(key ed25519.PrivateKey) *Signer {
+	public := trust.Key(key.Public().(ed25519.PublicKey))
+	return &Signer{v.Only(public), public, func(statement []byte) []byte { return ed25519.Sign(key, statement) }}
 }
 
 // Sign returns body as a binary message.
