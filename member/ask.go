@@ -19,14 +19,19 @@ import (
 // requestTimeout is how long a lost request or answer holds things up.
 const requestTimeout = 3 * time.Second
 
-// askUntilAnswered asks for an epoch, or with 0 for the current one and the path.
-func (m *Member) askUntilAnswered(ctx context.Context, epoch uint64) (welcome, error) {
+// askUntilAnswered repeats an attempt through outages, and through up to maxBad answers
+// in a row that fail their check.
+func (m *Member) askUntilAnswered(ctx context.Context, maxBad int, attempt func(context.Context) (welcome, error)) (welcome, error) {
 	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
 	defer cancel()
 	var last error
+	var bad int
 	for backoff := (retry.Backoff{Max: maxRetryDelay}); ; {
-		w, err := m.ask(ctx, epoch)
-		if !errors.Is(err, ErrUnreachable) {
+		w, err := attempt(ctx)
+		if bad++; !errors.Is(err, errBadAnswer) {
+			bad = 0
+		}
+		if bad == maxBad || bad == 0 && !errors.Is(err, ErrUnreachable) {
 			return w, err
 		}
 		if last == nil || ctx.Err() == nil {
@@ -38,11 +43,24 @@ func (m *Member) askUntilAnswered(ctx context.Context, epoch uint64) (welcome, e
 	}
 }
 
+// errBadAnswer is the ErrForged that is an answer's, and no fault of the data.
+var errBadAnswer = fmt.Errorf("the answer is %w", ErrForged)
+
+// ask asks once for an epoch, or with 0 for the current one and the path.
 func (m *Member) ask(ctx context.Context, epoch uint64) (welcome, error) {
 	m.mu.Lock()
-	w := welcome{asked: time.Now(), known: m.tracker.key.Position}
+	known := m.tracker.key.Position
 	m.mu.Unlock()
-	q := &rekey.Request{Group: m.config.Group, Member: m.config.Name, PublicKey: m.config.Identity.PublicKey(), Known: w.known, Epoch: epoch}
+	return m.askKnowing(ctx, epoch, known)
+}
+
+func (m *Member) askKnowing(ctx context.Context, epoch uint64, known rekey.Position) (welcome, error) {
+	w := welcome{asked: time.Now(), known: known}
+	q := &rekey.Request{
+		Group: m.config.Group, Member: m.config.Name, PublicKey: m.config.Identity.PublicKey(), Known: known, Epoch: epoch,
+		// Two blocks fit in memory, so reading across the end of one fetches neither twice.
+		Block: uint64(min(max(m.config.KeepEpochs/2, 1), rekey.MaxBlock)),
+	}
 	_, _ = rand.Read(q.Nonce[:]) // never fails
 
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
@@ -55,7 +73,10 @@ func (m *Member) ask(ctx context.Context, epoch uint64) (welcome, error) {
 	case err != nil:
 		return w, fmt.Errorf("%w: no answer on %s: %w", ErrUnreachable, subject, err)
 	}
-	w.Welcome, err = m.openAnswer(q, reply.Data)
+	if w.Welcome, err = m.openAnswer(q, reply.Data); errors.Is(err, ErrNotMember) {
+		m.change(m.tracker.excluded)
+		m.poke()
+	}
 	return w, err
 }
 
@@ -66,32 +87,33 @@ func (m *Member) openAnswer(q *rekey.Request, message []byte) (*rekey.Welcome, e
 	}
 	body, err := m.verifier.Open(kind, q.Encode(), message)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w; check that the trusted key is this deployment's", ErrForged, err)
+		return nil, fmt.Errorf("%w: %w; check that the trusted key is this deployment's", errBadAnswer, err)
 	}
 	if kind == signed.Refusal {
-		return nil, refused(q, body)
+		return nil, m.refused(q, body)
 	}
 	w, err := m.config.Identity.OpenWelcome(q, body)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrForged, err)
+		return nil, fmt.Errorf("%w: %w", errBadAnswer, err)
 	}
 	return w, nil
 }
 
-func refused(q *rekey.Request, body []byte) error {
+func (m *Member) refused(q *rekey.Request, body []byte) error {
 	refusal, err := rekey.ParseRefusal(body)
 	if err != nil {
-		return fmt.Errorf("%w: %w", ErrForged, err)
+		return fmt.Errorf("%w: %w", errBadAnswer, err)
 	}
 	switch refusal.Reason {
 	case rekey.NotMember:
 		return fmt.Errorf("%w: group %s has no member %q with key_id %s", ErrNotMember, q.Group, q.Member, q.PublicKey.KeyID())
 	case rekey.NotEntitled:
-		return fmt.Errorf("%w: epoch %d of group %s is from before %q joined with this identity", ErrNotEntitled, q.Epoch, q.Group, q.Member)
+		return m.notEntitled(q.Epoch)
 	case rekey.MasterRetired:
 		return fmt.Errorf("%w: the master secret of epoch %d of group %s was destroyed", ErrNotEntitled, q.Epoch, q.Group)
 	case rekey.NoSuchEpoch:
-		return fmt.Errorf("%w: group %s is at epoch %d, and has no epoch %d", ErrForged, q.Group, refusal.Head.Epoch, q.Epoch)
+		m.change(func() { m.tracker.compare(refusal.Head.Position, q.Known) })
+		return m.otherHistory(q.Epoch)
 	}
 	return fmt.Errorf("%w: the one that answered is behind", ErrUnreachable)
 }

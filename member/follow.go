@@ -26,13 +26,13 @@ const (
 type follower struct {
 	*Member
 	inbox  chan *nats.Msg
-	subs   []*nats.Subscription
+	rekeys *nats.Subscription
+	heads  *nats.Subscription // nil while the member only opens data
 	status chan nats.Status
 
 	// due is when to ask for a welcome, or zero if there is no reason to.
-	due         time.Time
-	backoff     retry.Backoff
-	reconnected bool
+	due     time.Time
+	backoff retry.Backoff
 	// answer is nil unless a request is under way. What is heard meanwhile is kept.
 	answer    chan answer
 	meanwhile []notice
@@ -48,26 +48,34 @@ func (m *Member) newFollower() (*follower, error) {
 		Member: m, inbox: make(chan *nats.Msg, inboxLen), backoff: retry.Backoff{Max: maxRetryDelay},
 		status: m.conn.StatusChanged(nats.CONNECTED, nats.CLOSED),
 	}
-	for _, topic := range []events.Topic{events.TopicLiveRekey, events.TopicLiveHead} {
-		sub, err := m.conn.ChanSubscribe(m.config.Namespace.Subject(topic, m.config.Group), f.inbox)
-		if err != nil {
-			f.close()
-			return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
-		}
-		f.subs = append(f.subs, sub)
+	var err error
+	if f.rekeys, err = f.subscribe(events.TopicLiveRekey); err != nil {
+		f.close()
+		return nil, fmt.Errorf("%w: %w", ErrUnreachable, err)
 	}
 	return f, nil
 }
 
-func (f *follower) close() {
-	for _, sub := range f.subs {
-		_ = sub.Unsubscribe() // fails only on a closed connection
+func (f *follower) subscribe(topic events.Topic) (*nats.Subscription, error) {
+	return f.conn.ChanSubscribe(f.config.Namespace.Subject(topic, f.config.Group), f.inbox)
+}
+
+// followHeads ignores errors: they come from a closed connection, which ends the follower.
+func (f *follower) followHeads(on bool) {
+	if on && f.heads == nil {
+		f.heads, _ = f.subscribe(events.TopicLiveHead)
+	} else if !on && f.heads != nil {
+		_, f.heads = f.heads.Unsubscribe(), nil
 	}
+}
+
+func (f *follower) close() {
+	f.followHeads(false)
+	_ = f.rekeys.Unsubscribe() // fails only on a closed connection
 	f.conn.RemoveStatusListener(f.status)
 }
 
 func (f *follower) run(ctx context.Context) {
-	defer close(f.stopped)
 	defer f.close()
 	defer f.stop()
 	timer := time.NewTimer(0)
@@ -81,8 +89,11 @@ func (f *follower) run(ctx context.Context) {
 		case a := <-f.answer:
 			ended = f.take(a)
 		case <-f.status:
-			if f.reconnected = true; f.conn.IsClosed() {
+			if f.conn.IsClosed() {
 				ended = fmt.Errorf("%w: %w", ErrClosed, errors.Join(nats.ErrConnectionClosed, f.conn.LastError()))
+			}
+			if f.wantWelcome(); f.due.IsZero() {
+				f.due = time.Now().Add(retry.Jitter(reconnectSpread))
 			}
 		case <-timer.C:
 		case <-f.poked:
@@ -95,32 +106,37 @@ func (f *follower) run(ctx context.Context) {
 
 // plan asks for a welcome if one is due, and returns how soon to plan again.
 func (f *follower) plan(ctx context.Context) time.Duration {
-	if f.answer != nil {
-		return requestTimeout
-	}
 	now := time.Now()
 	f.mu.Lock()
-	inStep, slack := f.tracker.inStep(), f.config.MaxStaleness/2-f.tracker.staleness(now)
-	if inStep && slack > 0 {
+	needsHeads, slack := f.headUsers > 0, f.config.MaxStaleness/2-f.tracker.staleness(now)
+	if !needsHeads {
+		slack = time.Hour
+	}
+	current, wanted := f.tracker.inStep() && slack > 0, f.welcomeWanted.After(f.tracker.welcomed.asked)
+	if current && !wanted {
 		f.failure = nil
 	}
+	failing := f.failure != nil
 	f.mu.Unlock()
+	f.followHeads(needsHeads)
 
 	switch {
-	case inStep && slack > 0 && !f.reconnected:
+	case f.answer != nil:
+		return requestTimeout
+	case current && !wanted:
 		f.due, f.backoff = time.Time{}, retry.Backoff{Max: maxRetryDelay}
 		return slack
-	case f.due.IsZero() && inStep && slack > 0:
-		f.due = now.Add(retry.Jitter(reconnectSpread))
+	case f.due.IsZero() && current && !failing:
+		f.due = now
 	case f.due.IsZero():
 		f.due = now.Add(f.backoff.Next())
 	case !now.Before(f.due):
 		answered := make(chan answer, 1)
-		f.answer, f.due, f.reconnected = answered, time.Time{}, false
-		go func() {
-			w, err := f.ask(ctx, 0)
+		f.answer, f.due = answered, time.Time{}
+		f.workers.Go(func() {
+			w, err := f.askForWelcome(ctx)
 			answered <- answer{w, err}
-		}()
+		})
 		return requestTimeout
 	}
 	return f.due.Sub(now)
@@ -138,6 +154,7 @@ func (f *follower) take(a answer) error {
 			return
 		}
 		now := time.Now()
+		f.counts.Welcomes++
 		f.tracker.welcome(a.welcome, now)
 		for _, n := range meanwhile {
 			f.tracker.hear(n, now)
@@ -157,7 +174,7 @@ func (f *follower) hear(message []byte) {
 	f.change(func() { f.tracker.hear(n, time.Now()) })
 }
 
-// read refuses all but the coordinator's word on this very group.
+// read takes only what the coordinator signed for this group.
 func (m *Member) read(message []byte) (notice, bool) {
 	kind := signed.KindOf(message)
 	if kind != signed.Rekey && kind != signed.Head {
@@ -176,6 +193,28 @@ func (m *Member) read(message []byte) (notice, bool) {
 		return notice{}, false
 	}
 	return notice{Position: event.Position(m.verifier.Deployment), event: event}, true
+}
+
+// wantWelcome has the follower ask for a welcome, until it gets one. It returns the time
+// after which that one is asked for.
+func (m *Member) wantWelcome() time.Time {
+	defer m.poke()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.welcomeWanted = time.Now()
+	return m.welcomeWanted
+}
+
+// useHeads has the follower keep the key fresh until the result is called.
+func (m *Member) useHeads() (done func()) {
+	add := func(n int) {
+		defer m.poke()
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.headUsers += n
+	}
+	add(1)
+	return func() { add(-1) }
 }
 
 func (m *Member) poke() {

@@ -17,6 +17,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -39,7 +40,8 @@ type Config struct {
 	Trust     trust.Key
 	Namespace events.Namespace
 
-	// KeepEpochs is how many past epochs' keys stay in memory. Others are fetched.
+	// KeepEpochs is how many past epochs' keys stay in memory. Others are fetched, half as
+	// many at a time.
 	KeepEpochs int
 	// MaxStaleness is how long the member goes on sealing without proof that its key is
 	// the latest. That is how long a removal can go unnoticed by a member that is cut
@@ -64,9 +66,11 @@ type Member struct {
 	config   Config
 	conn     *nats.Conn
 	verifier signed.Verifier
+	replica  *replica // nil unless the member enrolled itself
 
 	stop     context.CancelFunc
-	stopped  chan struct{}
+	workers  sync.WaitGroup
+	sealing  sync.Once
 	poked    chan struct{} // has the follower look at the clock
 	fetching chan struct{} // holds the one fetch that may be under way
 
@@ -76,6 +80,11 @@ type Member struct {
 	ended    error         // ErrNotMember or ErrClosed, for good
 	changed  chan struct{} // closed when any of the above changes
 	watchers map[chan Update]struct{}
+	counts   Stats
+	// headUsers counts the reasons to keep the key fresh. Opening is none.
+	headUsers int
+	// welcomeWanted has the follower get a welcome that is asked for after this time.
+	welcomeWanted time.Time
 }
 
 // Follow returns once the member holds the current key. The context bounds only that
@@ -85,11 +94,15 @@ func Follow(ctx context.Context, nc *nats.Conn, config Config) (*Member, error) 
 	if err := config.check(); err != nil {
 		return nil, err
 	}
+	return follow(ctx, nc, config, nil)
+}
+
+func follow(ctx context.Context, nc *nats.Conn, config Config, r *replica) (*Member, error) {
 	config.KeepEpochs = cmp.Or(config.KeepEpochs, DefaultKeepEpochs)
 	config.MaxStaleness = cmp.Or(config.MaxStaleness, DefaultMaxStaleness)
 	m := &Member{
 		config: config, conn: nc, verifier: signed.NewVerifier(cmp.Or(config.TrustSet, config.Trust.Set()), config.Namespace),
-		stopped: make(chan struct{}), poked: make(chan struct{}, 1), fetching: make(chan struct{}, 1),
+		replica: r, poked: make(chan struct{}, 1), fetching: make(chan struct{}, 1),
 		changed: make(chan struct{}), watchers: map[chan Update]struct{}{},
 	}
 	m.tracker = tracker{past: keys{limit: config.KeepEpochs}, announce: m.announce}
@@ -99,26 +112,38 @@ func Follow(ctx context.Context, nc *nats.Conn, config Config) (*Member, error) 
 	if err != nil {
 		return nil, err
 	}
-	w, err := m.askUntilAnswered(ctx, 0)
+	w, err := m.askUntilAnswered(ctx, ask.MaxBadAnswers, m.askForWelcome)
 	if err != nil {
 		f.close()
 		return nil, err
 	}
 	m.tracker.welcome(w, time.Now())
+	m.counts.Welcomes++
 	ctx, m.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go f.run(ctx)
+	m.workers.Go(func() { f.run(ctx) })
+	if r != nil {
+		m.workers.Go(func() { m.renew(ctx) })
+	}
 	return m, nil
 }
 
-// Close stops following and forgets every key. Call it after a removal too.
+// Close stops following and forgets every key. Call it after a removal too. A member from
+// [Enrol] also leaves the group, so close it before its connection.
 func (m *Member) Close() {
 	m.stop()
-	<-m.stopped
+	m.workers.Wait()
+	var removed bool
 	m.change(func() {
-		m.ended = ErrClosed
+		removed, m.ended = errors.Is(m.ended, ErrNotMember), ErrClosed
 		m.tracker.forget()
 	})
+	if m.replica != nil && !removed {
+		m.replica.leave()
+	}
 }
+
+// Name returns the member's name in its group.
+func (m *Member) Name() string { return m.config.Name }
 
 // Format keeps keys out of anything printed.
 func (m *Member) Format(f fmt.State, _ rune) {

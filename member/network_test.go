@@ -23,9 +23,9 @@ func briefly(t *testing.T) context.Context {
 	return ctx
 }
 
-// A post carries messages from the service to a member on another server, so that a
+// A relay carries messages from the service to a member on another server, so that a
 // test can lose, repeat and change them.
-type post struct {
+type relay struct {
 	t       *testing.T
 	server  *natstest.Server
 	conn    *nats.Conn
@@ -34,8 +34,8 @@ type post struct {
 	answers atomic.Pointer[func([]byte) []byte] // changes welcomes; nil passes them on
 }
 
-func newPost(t *testing.T, s *servicetest.Service) *post {
-	p := &post{t: t, server: natstest.Start(t)}
+func newRelay(t *testing.T, s *servicetest.Service) *relay {
+	p := &relay{t: t, server: natstest.Start(t)}
 	p.conn = p.server.Connect()
 	origin := s.Server.Connect()
 	var errs [3]error
@@ -59,7 +59,7 @@ func newPost(t *testing.T, s *servicetest.Service) *post {
 	return p
 }
 
-func (p *post) follow(config member.Config) *member.Member {
+func (p *relay) follow(config member.Config) *member.Member {
 	m, err := member.Follow(servicetest.Context(p.t), p.server.Connect(), config)
 	if err != nil {
 		p.t.Fatal(err)
@@ -68,7 +68,7 @@ func (p *post) follow(config member.Config) *member.Member {
 	return m
 }
 
-func (p *post) nextRekey() []byte {
+func (p *relay) nextRekey() []byte {
 	m, err := p.rekeys.NextMsgWithContext(servicetest.Context(p.t))
 	if err != nil {
 		p.t.Fatal(err)
@@ -76,7 +76,7 @@ func (p *post) nextRekey() []byte {
 	return m.Data
 }
 
-func (p *post) deliver(messages ...[]byte) {
+func (p *relay) deliver(messages ...[]byte) {
 	for _, data := range messages {
 		if err := p.conn.Publish("keygrove.live.rekey."+group, data); err != nil {
 			p.t.Fatal(err)
@@ -84,7 +84,7 @@ func (p *post) deliver(messages ...[]byte) {
 	}
 }
 
-func (p *post) spoilAnswers() {
+func (p *relay) breakAnswers() {
 	p.answers.Store(new(func([]byte) []byte { return nil }))
 }
 
@@ -93,9 +93,9 @@ func quickHeads(c *coordinator.Config) { c.HeadInterval = 20 * time.Millisecond 
 func TestBadAndRepeatedRekeysChangeNothing(t *testing.T) {
 	s := servicetest.Start(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
-	p := newPost(t, s)
+	p := newRelay(t, s)
 	alice := p.follow(config)
-	p.spoilAnswers() // only the genuine events can move alice on
+	p.breakAnswers() // only the genuine events can move alice on
 
 	var genuine [][]byte
 	for range 3 {
@@ -109,7 +109,8 @@ func TestBadAndRepeatedRekeysChangeNothing(t *testing.T) {
 		genuine = append(genuine, next)
 		p.deliver(genuine...)
 		p.deliver(genuine...)
-		wantOpen(t, bob, seal(t, alice, epoch, "hello"), "hello")
+		natstest.Eventually(t, "alice follows the genuine event", func() bool { return alice.Epoch() >= epoch })
+		wantOpen(t, bob, seal(t, alice, 0, "hello"), "hello")
 		if alice.Epoch() != epoch {
 			t.Fatalf("alice is at epoch %d, want %d", alice.Epoch(), epoch)
 		}
@@ -119,7 +120,7 @@ func TestBadAndRepeatedRekeysChangeNothing(t *testing.T) {
 func TestAGapStopsSealingUntilAGenuineWelcome(t *testing.T) {
 	s := servicetest.Start(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
-	p := newPost(t, s)
+	p := newRelay(t, s)
 	var first []byte
 	p.answers.Store(new(func(answer []byte) []byte { // replays the first welcome for ever
 		if first == nil {
@@ -148,7 +149,7 @@ func TestAHeadRevealsAMissedLastRekey(t *testing.T) {
 	s := servicetest.Start(t, quickHeads)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
 	config.MaxStaleness = time.Hour
-	p := newPost(t, s)
+	p := newRelay(t, s)
 	alice := p.follow(config)
 	epoch := s.Leave(group, "bob")
 	p.heads.Store(true)
@@ -159,7 +160,7 @@ func TestDataFromAnUnheardEpochOpens(t *testing.T) {
 	s := servicetest.Start(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
 	config.MaxStaleness = time.Hour
-	alice := newPost(t, s).follow(config)
+	alice := newRelay(t, s).follow(config)
 	epoch := s.Rotate(group)
 	wantOpen(t, alice, seal(t, bob, epoch, "hello"), "hello")
 	seal(t, alice, epoch, "and alice has caught up")

@@ -1,6 +1,7 @@
 package member
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -10,10 +11,6 @@ import (
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/rekey"
 )
-
-// rekeyGrace is how long data waits for the rekey event that it has overtaken, before
-// a coordinator is asked for the key.
-const rekeyGrace = 250 * time.Millisecond
 
 // Seal encrypts plaintext for today's members. Open must be given the same associated
 // data, which may be nil. Any number of members may seal at once. The result does not
@@ -46,6 +43,9 @@ func (m *Member) Open(ctx context.Context, sealed, associated []byte) ([]byte, e
 	key, err := m.epochKey(ctx, s.Epoch, s.Names)
 	if err != nil {
 		return nil, err
+	}
+	if !s.Names(key.Position) {
+		return nil, m.otherHistory(s.Epoch)
 	}
 	if err := checkCipherAllowed(); err != nil {
 		return nil, err
@@ -83,6 +83,7 @@ func (m *Member) ExportAt(ctx context.Context, epoch uint64, label string, lengt
 	if epoch == 0 {
 		return nil, errors.New("epochs start at 1")
 	}
+	m.keepFresh() // a number stands for another key after a fork, so the member must hear of one
 	key, err := m.epochKey(ctx, epoch, m.tracker.numbered(epoch))
 	if err != nil {
 		return nil, err
@@ -91,6 +92,7 @@ func (m *Member) ExportAt(ctx context.Context, epoch uint64, label string, lengt
 }
 
 func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error) {
+	m.keepFresh()
 	settled := func() bool {
 		staleness := m.tracker.staleness(time.Now())
 		switch fresh := staleness < m.config.MaxStaleness; {
@@ -122,64 +124,13 @@ func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error)
 	return key, err
 }
 
+// keepFresh has the member follow heads for the rest of its life.
+func (m *Member) keepFresh() { m.sealing.Do(func() { m.useHeads() }) }
+
 // unconfirmed needs the lock.
 func (m *Member) unconfirmed(problem string) error {
-	if m.failure != nil {
-		return fmt.Errorf("%s: %w", problem, m.failure)
+	if errors.Is(m.failure, errBadAnswer) {
+		return fmt.Errorf("%s: %w: %w", problem, ErrUnreachable, m.failure)
 	}
-	return fmt.Errorf("%s: %w", problem, ErrUnreachable)
-}
-
-// epochKey returns a key in memory that matches, or else the coordinator's for the epoch.
-func (m *Member) epochKey(ctx context.Context, epoch uint64, matches func(rekey.Position) bool) (key rekey.EpochKey, err error) {
-	found := func() (ok bool) {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		if key, ok = m.tracker.find(matches); !ok || m.tracker.path == nil {
-			key, err = rekey.EpochKey{}, m.ended
-			return err != nil
-		}
-		return true
-	}
-	if found() {
-		return key, err
-	}
-	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
-	defer cancel()
-	grace, endGrace := context.WithTimeout(ctx, rekeyGrace)
-	defer endGrace()
-	_ = m.Await(grace, epoch)
-	if found() {
-		return key, err
-	}
-
-	// One fetch at a time: many calls for one epoch then share an answer.
-	select {
-	case m.fetching <- struct{}{}:
-		defer func() { <-m.fetching }()
-	case <-ctx.Done():
-		return key, fmt.Errorf("%w: %w", ErrUnreachable, ctx.Err())
-	}
-	if found() {
-		return key, err
-	}
-	return m.fetch(ctx, epoch)
-}
-
-func (m *Member) fetch(ctx context.Context, epoch uint64) (rekey.EpochKey, error) {
-	w, err := m.askUntilAnswered(ctx, epoch)
-	defer m.poke()
-	m.change(func() {
-		switch {
-		case m.ended != nil:
-		case err == nil:
-			m.tracker.fetched(w)
-		case errors.Is(err, ErrNotMember):
-			m.tracker.disputed = true // stop sealing, until the follower has heard it too
-		}
-	})
-	if err != nil {
-		return rekey.EpochKey{}, err
-	}
-	return w.Key, nil
+	return fmt.Errorf("%s: %w", problem, cmp.Or(m.failure, ErrUnreachable))
 }

@@ -6,9 +6,9 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// overtaking is how long a head may be in the post, and so name an epoch that a rekey
-// event has ended meanwhile. A head that is older still means that the log went back.
-const overtaking = time.Second
+// maxHeadDelay is how long a head may take to arrive. A rekey event can overtake it in that
+// time. A head of an earlier epoch that is older still means that the log went back.
+const maxHeadDelay = time.Second
 
 // A notice is a rekey event or a head, whose signature has been checked.
 type notice struct {
@@ -30,6 +30,8 @@ type tracker struct {
 	path     rekey.Path
 	obtained time.Time // when key was
 	past     keys
+	// since is the first epoch that the member may fetch.
+	since uint64
 
 	announce  func(Update)
 	announced uint64 // the last epoch
@@ -38,6 +40,13 @@ type tracker struct {
 	latest uint64
 	// disputed says that a signed message does not fit the member's history.
 	disputed bool
+	// lossKnown says that the log has lost its tail at some time.
+	lossKnown bool
+	// welcomed is when the last welcome was asked for, and its epoch.
+	welcomed struct {
+		asked time.Time
+		epoch uint64
+	}
 
 	// confirmed is the last time, by the member's clock, when it had missed nothing.
 	confirmed time.Time
@@ -78,20 +87,40 @@ func (t *tracker) contradicts(p rekey.Position) bool {
 
 // welcome starts afresh. Whatever was heard since it was asked for must be heard again.
 func (t *tracker) welcome(w welcome, now time.Time) {
-	wentBack := w.Key.Epoch < w.known.Epoch
-	forked := wentBack || t.contradicts(w.Key.Position) || t.disputed && !t.knows(w.Key.Position)
+	// The coordinator has checked the key that was held at the time of asking, and no later one.
+	movedOnWrongly := t.key.Position != w.known && t.disputed && !t.knows(w.Key.Position)
+	forked := w.Forked || w.Key.Epoch < w.known.Epoch || t.contradicts(w.Key.Position) || movedOnWrongly
 	t.adopt(w.Key, w.Path, forked, now)
+	t.since, t.lossKnown = w.Since, t.lossKnown || forked || w.Recovered
+	t.welcomed.asked, t.welcomed.epoch = w.asked, w.Key.Epoch
 	t.latest, t.disputed = w.Key.Epoch, false
 	t.confirmed, t.lastHead = w.asked, w.Head.Time
 	t.anchor.member, t.anchor.coordinator = w.asked, w.Head.Time
 }
 
-// fetched keeps the key of an epoch that was asked for by its number.
+// fetched keeps the keys that came with an epoch that was asked for by its number.
 func (t *tracker) fetched(w welcome) {
-	t.latest = max(t.latest, w.Head.Epoch)
-	t.disputed = t.disputed || t.contradicts(w.Head.Position)
+	t.compare(w.Head.Position, w.known)
+	if w.Forked && w.known == t.key.Position {
+		t.disputed = true
+	}
+	t.since, t.lossKnown = w.Since, t.lossKnown || w.Forked || w.Recovered
+	for _, key := range w.Others {
+		t.past.add(key)
+	}
 	t.past.add(w.Key)
 }
+
+// compare takes in the head of a fresh answer, which was asked for while known was held.
+func (t *tracker) compare(head, known rekey.Position) {
+	t.latest = max(t.latest, head.Epoch)
+	if t.contradicts(head) || head.Epoch < known.Epoch {
+		t.disputed, t.lossKnown = true, true
+	}
+}
+
+// excluded stops the sealing of a member that has been told it is none.
+func (t *tracker) excluded() { t.latest = max(t.latest, t.key.Epoch+1) }
 
 func (t *tracker) adopt(key rekey.EpochKey, path rekey.Path, forked bool, now time.Time) {
 	if forked || key.Epoch > t.announced {
@@ -148,7 +177,7 @@ func (t *tracker) hearHead(n notice, now time.Time) {
 	switch {
 	case n.Epoch > t.key.Epoch:
 		t.latest = max(t.latest, n.Epoch)
-	case t.contradicts(n.Position), n.Epoch < t.key.Epoch && asOf.Sub(t.obtained) > overtaking:
+	case t.contradicts(n.Position), n.Epoch < t.key.Epoch && asOf.Sub(t.obtained) > maxHeadDelay:
 		t.disputed = true
 	default:
 		t.confirmed = asOf

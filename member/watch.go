@@ -27,28 +27,12 @@ func (m *Member) Epoch() uint64 {
 	return m.tracker.key.Epoch
 }
 
-// Await waits until the member has reached an epoch, such as that of a leave's receipt.
-// From then on, nothing that it seals can be read by the leaver.
-func (m *Member) Await(ctx context.Context, epoch uint64) error {
-	var ended error
-	expired := m.wait(ctx, func() bool {
-		if m.tracker.key.Epoch >= epoch {
-			return true
-		}
-		ended = m.ended
-		return ended != nil
-	})
-	if expired != nil {
-		return expired
-	}
-	return ended
-}
-
 // Watch yields the current epoch, and then each new one. Epochs are skipped after a gap,
 // or if the caller is slow. The last thing yielded is an error: [ErrNotMember] on
 // removal, [ErrClosed], or the context's.
 func (m *Member) Watch(ctx context.Context) iter.Seq2[Update, error] {
 	return func(yield func(Update, error) bool) {
+		defer m.useHeads()()
 		updates := make(chan Update, watchBacklog)
 		m.mu.Lock()
 		updates <- Update{Epoch: m.tracker.key.Epoch, Context: m.tracker.key.Context}
@@ -61,18 +45,13 @@ func (m *Member) Watch(ctx context.Context) iter.Seq2[Update, error] {
 		}()
 		for {
 			var update Update
-			var ended error
-			err := m.wait(ctx, func() bool {
-				if len(updates) > 0 {
-					update = <-updates
-					return true
+			err := m.waitOrEnd(ctx, func() bool {
+				if len(updates) == 0 {
+					return false
 				}
-				ended = m.ended
-				return ended != nil
+				update = <-updates
+				return true
 			})
-			if err == nil {
-				err = ended
-			}
 			if !yield(update, err) || err != nil {
 				return
 			}
@@ -82,6 +61,9 @@ func (m *Member) Watch(ctx context.Context) iter.Seq2[Update, error] {
 
 // announce needs the lock.
 func (m *Member) announce(update Update) {
+	if m.counts.NewEpochs++; update.Forked {
+		m.counts.Forks++
+	}
 	for updates := range m.watchers {
 		next := update
 		if len(updates) == cap(updates) {

@@ -5,6 +5,9 @@ import (
 	"errors"
 	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
@@ -55,7 +58,14 @@ func TestALostEventOrAcknowledgementIsRetriedSafely(t *testing.T) {
 				}
 				return proxy.Delivered
 			})
-			p, err := publisher.New(natstest.Connect(t, link.URL()), publisher.Config{Trust: s.Key()})
+			// A client that is back at once could still get the first acknowledgement.
+			backLate := nats.CustomReconnectDelay(func(int) time.Duration {
+				if fate == proxy.Unanswered {
+					_, _ = s.Publisher.Await(t.Context(), group, 1)
+				}
+				return time.Millisecond
+			})
+			p, err := publisher.New(natstest.Connect(t, link.URL(), backLate), publisher.Config{Trust: s.Key()})
 			check(t, err)
 			got, err := p.Join(servicetest.Context(t), group, "alice", noKey)
 			if err != nil || got.Seq != 1 || got.Epoch != 1 || got.Repeated != (fate == proxy.Unanswered) {

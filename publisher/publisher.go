@@ -1,7 +1,8 @@
 // Package publisher changes who is in a group, and tells the caller what came of it.
 //
-// Each call stores one event and waits for its receipt. It retries through lost
-// connections and restarts, and the event's id keeps a retry from being applied twice.
+// Each call stores one event and waits for the receipt of those very bytes. It retries
+// through lost connections, restarts and a server that loses what it acknowledged, and
+// the event's id keeps a retry from being applied twice.
 // A call whose context has no deadline gives up after [DefaultTimeout].
 package publisher
 
@@ -9,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -16,6 +18,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/recent"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
@@ -27,24 +30,28 @@ const DefaultTimeout = 30 * time.Second
 
 // A Config describes a Publisher. Its zero value works.
 type Config struct {
-	// TrustSet is the coordinator's public keys. Without it, receipts are taken on the
-	// word of whoever may publish them.
+	// TrustSet is the coordinator's public keys. Set it: without it, receipts are not
+	// checked, and whoever may publish one can make a call report success.
 	TrustSet trust.Set
 	// Trust stands in for TrustSet until the deployment's first signing key is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 	// Actor is recorded in each event that names none.
 	Actor string
+	// Service, if set, publishes with a service's rights, which are to add and remove its
+	// own replicas. Package member's Enrol does that for you.
+	Service string
 }
 
-// A Publisher is safe for concurrent use. It holds nothing between calls, so it needs
-// no closing. Calls that overlap are applied in no particular order.
+// A Publisher is safe for concurrent use. It needs no
+// closing. Calls that overlap are applied in no particular order.
 type Publisher struct {
 	config Config
 	client ask.Client
 
 	mu        sync.Mutex
 	listeners map[string]*listener // by group
+	submitted recent.Map[place, submission]
 }
 
 // New returns a Publisher on a connection, which stays the caller's to close.
@@ -54,6 +61,11 @@ func New(nc *nats.Conn, config Config) (*Publisher, error) {
 	}
 	if err := config.Namespace.Check(); err != nil {
 		return nil, err
+	}
+	if config.Service != "" {
+		if err := events.CheckService(config.Service); err != nil {
+			return nil, err
+		}
 	}
 	p := &Publisher{config: config, client: ask.Client{Conn: nc}, listeners: map[string]*listener{}}
 	if keys := cmp.Or(config.TrustSet, config.Trust.Set()); keys != (trust.Set{}) {
@@ -76,7 +88,7 @@ type Result struct {
 // An [*events.Rejection], [ErrNotStored] or [ErrIDReused] means that nothing changed. A
 // [*PendingError] means that the outcome is not known yet.
 func (p *Publisher) Publish(ctx context.Context, group string, e events.Event) (Result, error) {
-	data, err := p.encode(group, &e)
+	m, err := p.encode(group, e)
 	if err != nil {
 		return Result{}, err
 	}
@@ -88,62 +100,61 @@ func (p *Publisher) Publish(ctx context.Context, group string, e events.Event) (
 		return Result{}, notStored(err)
 	}
 	defer p.release(l)
-
-	seq, err := p.store(ctx, group, e.ID, data)
-	if err != nil {
-		return Result{}, err
+	for maybeStored := false; ; maybeStored = true {
+		seq, err := p.store(ctx, m, maybeStored)
+		if err != nil {
+			return Result{}, err
+		}
+		result, err := p.outcome(ctx, l, ask.Question{Seq: seq, Digest: m.digest})
+		if !ask.Lost.Is(err) {
+			return m.finish(seq, result, err)
+		}
 	}
-	result, err := p.outcome(ctx, l, seq)
-	if errors.Is(err, ErrIDReused) {
-		return Result{}, err
-	} else if err != nil {
-		return Result{}, &PendingError{ID: e.ID, Seq: seq, Err: err}
-	}
-	result.ID = e.ID
-	return result, result.Err()
 }
 
-// Submit is Publish without the wait: it returns the stored event's sequence, for
-// [Publisher.Await]. It works while no coordinator runs.
-func (p *Publisher) Submit(ctx context.Context, group string, e events.Event) (uint64, error) {
-	data, err := p.encode(group, &e)
-	if err != nil {
-		return 0, err
-	}
-	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
-	defer cancel()
-	return p.store(ctx, group, e.ID, data)
+// An identifier tells one event from all others.
+type identifier struct {
+	id     string
+	digest events.Digest
 }
 
-// Await returns the outcome of a stored event, however old, as Publish does.
-func (p *Publisher) Await(ctx context.Context, group string, seq uint64) (Result, error) {
+// A message is an event as it is published.
+type message struct {
+	identifier
+	subject string
+	data    []byte
+}
+
+func (p *Publisher) encode(group string, e events.Event) (message, error) {
 	if err := events.CheckGroup(group); err != nil {
-		return Result{}, err
-	}
-	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
-	defer cancel()
-	receipt, err := p.askReceipt(ctx, group, ask.Question{Seq: seq})
-	if err != nil {
-		return Result{}, err
-	}
-	result, err := p.firstOutcome(ctx, group, receipt)
-	if err != nil {
-		return Result{}, err
-	}
-	return result, result.Err()
-}
-
-func (p *Publisher) encode(group string, e *events.Event) ([]byte, error) {
-	if err := events.CheckGroup(group); err != nil {
-		return nil, err
+		return message{}, err
 	}
 	if e.ID == "" {
 		e.ID = uuid.NewString()
 	}
-	if e.Actor == "" {
-		e.Actor = p.config.Actor
+	e.Actor = cmp.Or(e.Actor, p.config.Actor)
+	ns := p.config.Namespace
+	subject := ns.Subject(events.TopicMembership, group)
+	if p.config.Service != "" {
+		subject = ns.ServiceSubject(group, p.config.Service)
 	}
-	return e.Encode()
+	data, err := e.Encode()
+	return message{identifier{e.ID, ns.Digest(subject, data)}, subject, data}, err
+}
+
+// finish turns what was learned of the event at seq into a call's results.
+func (e identifier) finish(seq uint64, result Result, err error) (Result, error) {
+	if errors.Is(err, ErrIDReused) {
+		return Result{}, err
+	} else if err != nil {
+		return Result{}, &PendingError{ID: e.id, Seq: seq, Err: err}
+	}
+	result.ID = e.id
+	if result.Repeated && result.Outcome == events.Rejected {
+		// What the reason says of the group may have stopped being true since.
+		return result, &events.Rejection{Code: result.Code, Reason: fmt.Sprintf("when this id was first sent, at sequence %d, %s", result.Seq, result.Reason)}
+	}
+	return result, result.Err()
 }
 
 // Status returns a group's committed state.

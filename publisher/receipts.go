@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -78,19 +77,21 @@ func (l *listener) hear(verifier *signed.Verifier, message []byte) {
 }
 
 // find returns the receipt, or else a channel that says when to look again.
-func (l *listener) find(seq uint64) (events.Receipt, <-chan struct{}) {
+func (l *listener) find(q ask.Question) (events.Receipt, <-chan struct{}) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, receipts := range l.recent {
-		if i, ok := slices.BinarySearchFunc(receipts, seq, func(r events.Receipt, seq uint64) int { return cmp.Compare(r.Seq, seq) }); ok {
+		if i, ok := slices.BinarySearchFunc(receipts, q.Seq, bySeq); ok && receipts[i].Digest == q.Digest {
 			return receipts[i], nil
 		}
 	}
 	return events.Receipt{}, l.heard
 }
 
+func bySeq(r events.Receipt, seq uint64) int { return cmp.Compare(r.Seq, seq) }
+
 // outcome takes the receipt from whichever has it first: the listener or a coordinator.
-func (p *Publisher) outcome(ctx context.Context, l *listener, seq uint64) (Result, error) {
+func (p *Publisher) outcome(ctx context.Context, l *listener, q ask.Question) (Result, error) {
 	asking, stopAsking := context.WithCancel(ctx)
 	defer stopAsking()
 	var answer events.Receipt
@@ -98,12 +99,12 @@ func (p *Publisher) outcome(ctx context.Context, l *listener, seq uint64) (Resul
 	go func() {
 		err := retry.Pause(asking, askAfter)
 		if err == nil {
-			answer, err = p.askReceipt(asking, l.group, ask.Question{Seq: seq})
+			answer, err = p.client.Receipt(asking, p.config.Namespace, l.group, q)
 		}
 		answered <- err
 	}()
 	for {
-		receipt, again := l.find(seq)
+		receipt, again := l.find(q)
 		if again == nil {
 			return p.firstOutcome(ctx, l.group, receipt)
 		}
@@ -122,14 +123,9 @@ func (p *Publisher) firstOutcome(ctx context.Context, group string, receipt even
 	if receipt.Outcome != events.Duplicate {
 		return Result{Receipt: receipt}, nil
 	}
-	first, err := p.askReceipt(ctx, group, ask.Question{Seq: receipt.First, Repeat: receipt.Seq})
-	if problem, ok := errors.AsType[*ask.Problem](err); ok && problem.Code == ask.IDReused {
-		return Result{}, fmt.Errorf("%w: %w", ErrIDReused, problem)
+	first, err := p.client.Receipt(ctx, p.config.Namespace, group, ask.Question{Seq: receipt.First, Repeat: receipt.Seq})
+	if ask.IDReused.Is(err) {
+		return Result{}, fmt.Errorf("%w: %w", ErrIDReused, err)
 	}
 	return Result{Receipt: first, Repeated: true}, err
-}
-
-func (p *Publisher) askReceipt(ctx context.Context, group string, q ask.Question) (events.Receipt, error) {
-	subject := p.config.Namespace.Subject(events.TopicAskReceipt, group)
-	return ask.Until[events.Receipt](ctx, p.client, signed.Receipt, subject, q)
 }

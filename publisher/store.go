@@ -10,7 +10,6 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 )
@@ -22,13 +21,12 @@ var errFull = errors.New("the server's storage is full, or failing")
 
 // store publishes until the stream acknowledges. It sends no Nats-Msg-Id: those are
 // shared by all groups, so one publisher could use them to silence another.
-func (p *Publisher) store(ctx context.Context, group, id string, data []byte) (uint64, error) {
-	if err := ctx.Err(); err != nil {
+func (p *Publisher) store(ctx context.Context, m message, maybeStored bool) (uint64, error) {
+	if err := ctx.Err(); err != nil && !maybeStored {
 		return 0, notStored(err)
 	}
-	subject, maybeStored := p.config.Namespace.Subject(events.TopicMembership, group), false
 	for backoff := (retry.Backoff{}); ; {
-		seq, err := p.storeOnce(ctx, subject, data)
+		seq, err := p.storeOnce(ctx, m.subject, m.data)
 		if err == nil {
 			return seq, nil
 		}
@@ -42,7 +40,7 @@ func (p *Publisher) store(ctx context.Context, group, id string, data []byte) (u
 			err = ask.GaveUp(p.client.Conn, err, expired)
 		}
 		if maybeStored {
-			return 0, &PendingError{ID: id, Err: err}
+			return 0, &PendingError{ID: m.id, Err: err}
 		}
 		return 0, notStored(err)
 	}

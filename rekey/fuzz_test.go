@@ -61,14 +61,17 @@ func FuzzOpenWelcome(f *testing.F) {
 	w := &rekey.Welcome{Head: someHead, Key: someKey, Path: rekey.Path{{ID: 1}}}
 	body, err := w.Seal(request(id))
 	must(f, err)
-	f.Add(body, uint64(0))
-	f.Add(rekey.EncodeSecrets(w), uint64(0))
-	f.Add(rekey.EncodeSecrets(&rekey.Welcome{Key: someKey}), someKey.Epoch)
-	f.Fuzz(func(t *testing.T, data []byte, wanted uint64) {
+	f.Add(body, uint64(0), uint8(0))
+	f.Add(rekey.EncodeSecrets(w, &rekey.Request{}), uint64(0), uint8(0))
+	past := &rekey.Welcome{Key: someKey, Others: []rekey.EpochKey{{Position: rekey.Position{Epoch: someKey.Epoch ^ 1}}}}
+	f.Add(rekey.EncodeSecrets(past, &rekey.Request{}), someKey.Epoch, uint8(0))
+	f.Add(rekey.EncodeSecrets(past, &rekey.Request{Block: 2}), someKey.Epoch, uint8(2))
+	f.Fuzz(func(t *testing.T, data []byte, wanted uint64, block uint8) {
 		if got, err := id.OpenWelcome(request(id), data); err == nil && got.Key != someKey {
 			t.Error("a welcome with another key")
 		}
-		if got, err := rekey.ParseSecrets(someHead, wanted, data); err == nil && !bytes.Equal(rekey.EncodeSecrets(got), data) {
+		q := &rekey.Request{Epoch: wanted, Block: uint64(block)}
+		if got, err := rekey.ParseSecrets(someHead, q, data); err == nil && !bytes.Equal(rekey.EncodeSecrets(got, q), data) {
 			t.Error("a second encoding")
 		}
 	})

@@ -48,10 +48,16 @@ func (p Path) Climb(e *Event, c Context) (Path, Secret, error) {
 		}
 	}
 	secret := epochSecret(next[len(next)-1].Secret, c)
-	if tag := confirmation(secret); subtle.ConstantTimeCompare(tag[:], e.Tag[:]) != 1 {
+	if !e.Confirms(secret) {
 		return nil, Secret{}, ErrConfirmation
 	}
 	return next, secret, nil
+}
+
+// Confirms reports whether a secret is that of the event's epoch.
+func (e *Event) Confirms(secret Secret) bool {
+	tag := confirmation(secret)
+	return subtle.ConstantTimeCompare(tag[:], e.Tag[:]) == 1
 }
 
 // open returns the node's key, given either child's.

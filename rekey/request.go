@@ -20,18 +20,31 @@ type Request struct {
 	Known Position
 	// Epoch is the past epoch whose key is wanted, or 0 for the current key and path.
 	Epoch uint64
+	// Block, from 1 to [MaxBlock], also asks for the other epochs that give the same quotient
+	// as Epoch when divided by it, and whether Known is in the log. With 0, the request and
+	// its answer have the form of the first release.
+	Block uint64
 }
+
+// MaxBlock bounds how many epochs' keys one welcome holds.
+const MaxBlock = 512
 
 // MaxRequestLen bounds an encoded Request.
 const MaxRequestLen = 2048
 
-const requestPrefix = "\x01\x80" // version and kind
+// The version and kind of a request without a Block, and with one.
+const requestPrefix, blockRequestPrefix = "\x01\x80", "\x01\x82"
 
 // Encode returns the request's one valid encoding.
 func (q *Request) Encode() []byte {
 	b := wire.AppendBytes(wire.AppendBytes([]byte(requestPrefix), q.Group), q.Member)
 	b = wire.AppendBytes(append(b, q.PublicKey.Suite.bytes()...), q.PublicKey.Bytes)
-	return wire.AppendUint(q.Known.append(append(b, q.Nonce[:]...)), q.Epoch)
+	b = wire.AppendUint(q.Known.append(append(b, q.Nonce[:]...)), q.Epoch)
+	if q.Block > 0 {
+		copy(b, blockRequestPrefix)
+		b = wire.AppendUint(b, q.Block)
+	}
+	return b
 }
 
 // ParseRequest reads what Encode wrote, and nothing else.
@@ -41,7 +54,8 @@ func ParseRequest(data []byte) (*Request, error) {
 	r := wire.NewReader(data)
 	r.Require(len(data) <= MaxRequestLen, "too long")
 	r.Fill(prefix[:])
-	r.Require(string(prefix[:]) == requestPrefix, "unknown format")
+	hasBlock := string(prefix[:]) == blockRequestPrefix
+	r.Require(hasBlock || string(prefix[:]) == requestPrefix, "unknown format")
 	q := &Request{Group: readGroup(r), Member: r.Text()}
 	r.Require(events.CheckMember(q.Member) == nil, "invalid member name")
 	r.Fill(suite[:])
@@ -49,6 +63,10 @@ func ParseRequest(data []byte) (*Request, error) {
 	r.Fill(q.Nonce[:])
 	q.Known.read(r)
 	q.Epoch = r.Uint()
+	if hasBlock {
+		q.Block = r.Uint()
+		r.Require(1 <= q.Block && q.Block <= MaxBlock, "block out of range")
+	}
 	if err := r.End(); err != nil {
 		return nil, fmt.Errorf("welcome request: %w", err)
 	}

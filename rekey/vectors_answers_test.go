@@ -99,7 +99,7 @@ func (c *craft) addWelcomes() {
 	try("the epoch before the one wanted", vectors.Invalid, func(w *rekey.Welcome) { w.Key = keyAt(3) })
 	try("a past epoch for another group", vectors.Invalid, func(w *rekey.Welcome) { w.Head.Group = "dev" })
 	c.answer(q, bad("a byte after the plaintext of a past epoch", vectors.Invalid,
-		c.sign(signed.Welcome, q.Encode(), append(base.Head.Encode(), c.sealWelcome(q, append(rekey.EncodeSecrets(&base), 0))...))))
+		c.sign(signed.Welcome, q.Encode(), append(base.Head.Encode(), c.sealWelcome(q, append(rekey.EncodeSecrets(&base, q), 0))...))))
 
 	q, base.Key = c.request(key.Position, key.Epoch), key
 	try("the latest epoch, wanted by its number", vectors.OK, func(*rekey.Welcome) {})

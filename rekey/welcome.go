@@ -19,6 +19,15 @@ type Welcome struct {
 	Key EpochKey
 	// Path is empty if a past epoch was asked for.
 	Path Path
+
+	// The rest is only in the answer to a request with a Block.
+
+	// Forked says that the request's Known is not an epoch of the log.
+	Forked bool
+	// Recovered says that the log has lost its tail at some time, and was recovered.
+	Recovered bool
+	// Others are keys of the block's other epochs, in rising order. Any may be left out.
+	Others []EpochKey
 }
 
 // Seal encodes the welcome as the answer to a request. HPKE draws its own randomness.
@@ -31,7 +40,7 @@ func (w *Welcome) Seal(q *Request) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the member's public key: %w", err)
 	}
-	b := w.secrets()
+	b := w.secrets(q)
 	defer clear(b)
 	sealed, err := hpke.Seal(key, hpke.HKDFSHA256(), hpke.AES256GCM(), welcomeInfo(q), b)
 	if err != nil {
@@ -40,11 +49,18 @@ func (w *Welcome) Seal(q *Request) ([]byte, error) {
 	return append(w.Head.Encode(), sealed...), nil
 }
 
-func (w *Welcome) secrets() []byte {
+func (w *Welcome) secrets(q *Request) []byte {
 	b := append(w.Key.append(wire.AppendUint(nil, w.Since)), w.Key.Secret[:]...)
 	b = wire.AppendUint(b, len(w.Path))
 	for _, node := range w.Path {
 		b = append(wire.AppendUint(b, node.ID), node.Secret[:]...)
+	}
+	if q.Block == 0 {
+		return b
+	}
+	b = wire.AppendUint(wire.AppendBool(wire.AppendBool(b, w.Forked), w.Recovered), len(w.Others))
+	for _, key := range w.Others {
+		b = append(key.append(b), key.Secret[:]...)
 	}
 	return b
 }
@@ -62,10 +78,10 @@ func (id *Identity) OpenWelcome(q *Request, body []byte) (*Welcome, error) {
 		return nil, fmt.Errorf("open the welcome: %w", err)
 	}
 	defer clear(plaintext)
-	return parseWelcome(head, q.Epoch, plaintext)
+	return parseWelcome(head, q, plaintext)
 }
 
-func parseWelcome(head Head, wanted uint64, plaintext []byte) (*Welcome, error) {
+func parseWelcome(head Head, q *Request, plaintext []byte) (*Welcome, error) {
 	r := wire.NewReader(plaintext)
 	w := &Welcome{Head: head, Since: r.Uint()}
 	w.Key.read(r)
@@ -76,15 +92,32 @@ func parseWelcome(head Head, wanted uint64, plaintext []byte) (*Welcome, error) 
 		r.Require(w.Path[i].ID != 0, "node id 0")
 		r.Fill(w.Path[i].Secret[:])
 	}
-	if wanted == 0 {
+	if q.Block > 0 {
+		w.Forked, w.Recovered = r.Bool(), r.Bool()
+		w.Others = readOthers(r, q)
+	}
+	if q.Epoch == 0 {
 		r.Require(w.Key.Position == head.Position && len(w.Path) > 0, "not the current epoch")
 	} else {
-		r.Require(w.Key.Epoch == wanted && len(w.Path) == 0, "not the epoch asked for")
+		r.Require(w.Key.Epoch == q.Epoch && len(w.Path) == 0, "not the epoch asked for")
 	}
 	if err := r.End(); err != nil {
 		return nil, fmt.Errorf("welcome: %w", err)
 	}
 	return w, nil
+}
+
+func readOthers(r *wire.Reader, q *Request) (keys []EpochKey) {
+	var last uint64
+	for range r.Count(1 + len(Context{}) + len(Secret{})) {
+		var key EpochKey
+		key.read(r)
+		r.Fill(key.Secret[:])
+		r.Require(q.Epoch > 0 && key.Epoch != q.Epoch && key.Epoch/q.Block == q.Epoch/q.Block, "not another epoch of the block")
+		r.Require(key.Epoch > last, "epochs out of order")
+		keys, last = append(keys, key), key.Epoch
+	}
+	return keys
 }
 
 func welcomeInfo(q *Request) []byte {

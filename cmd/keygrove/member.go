@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/member"
 )
@@ -14,6 +15,7 @@ type memberFlags struct {
 	conn     cli.Connection
 	config   member.Config
 	identity string
+	service  string
 }
 
 // bind makes cmd run as the member that its flags name.
@@ -34,15 +36,21 @@ type opener func(group string) (*member.Member, error)
 
 // bindGroups is bind for a command that has its own --group flag.
 func (f *memberFlags) bindGroups(cmd *cobra.Command, run func(opener) error) {
-	cmd.Use += " --group NAME --member NAME --identity FILE"
+	cmd.Use += " --group NAME (--member NAME --identity FILE | --enrol SERVICE)"
 	addMemberFlag(cmd, &f.config.Name)
 	cmd.Flags().StringVarP(&f.identity, "identity", "i", "", "the member's identity `FILE`, from keygen")
-	require(cmd, "group", "member", "identity")
+	cmd.Flags().Var(nameFlag(&f.service, events.CheckService), "enrol", "join as a new replica of this service, with its credentials, and leave at the end")
+	require(cmd, "group")
+	cmd.MarkFlagsOneRequired("member", "enrol")
+	cmd.MarkFlagsRequiredTogether("member", "identity")
+	cmd.MarkFlagsMutuallyExclusive("member", "enrol")
 	f.conn.AddFlags(cmd.Flags())
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		if f.config.Identity, err = member.LoadIdentity(f.identity); err != nil {
-			return err
+		if f.service == "" {
+			if f.config.Identity, err = member.LoadIdentity(f.identity); err != nil {
+				return err
+			}
 		}
 		nc, err := f.conn.Dial(cmd.Context())
 		if err != nil {
@@ -58,6 +66,9 @@ func (f *memberFlags) bindGroups(cmd *cobra.Command, run func(opener) error) {
 			defer cancel()
 			config := f.config
 			config.Group = group
+			if f.service != "" {
+				return member.Enrol(ctx, nc, f.service, config)
+			}
 			return member.Follow(ctx, nc, config)
 		})
 	}

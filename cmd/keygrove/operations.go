@@ -56,8 +56,11 @@ func rotateCommand() *cobra.Command {
 }
 
 func configureCommand() *cobra.Command {
-	cmd, e := change(events.OpConfigure, "Change a group's settings", `The settings hold from the next event on, and cost no rekey. Backward secrecy changes
-only while the group is empty, and reshape needs it on.
+	cmd, e := change(events.OpConfigure, "Change a group's settings", `The settings hold from the next event on. Backward secrecy changes only while the group
+is empty, and reshape needs it on.
+
+With --history, a newcomer can read what was sealed before it joined, such as a queue's
+backlog. A change of it starts a new epoch, and never opens what was sealed before.
 
 Turning backward secrecy off saves keys at each join. It does not share history: a newcomer
 gets no earlier epoch from the commands or the library, though it could compute one from the log.`)
@@ -78,6 +81,11 @@ gets no earlier epoch from the commands or the library, though it could compute 
 	}}, "backward-secrecy", "false saves keys at a join, and gives a newcomer no earlier epoch")
 	complete(cmd, "backward-secrecy", "true", "false")
 	addWeightFlag(cmd, "min-weight", &e.MinWeight, "the least weight that a member counts with, from 0.001 to 1")
-	cmd.MarkFlagsOneRequired("algorithm", "backward-secrecy", "min-weight")
+	cmd.Flags().Var(textFlag{"none|DURATION|all", func(text string) error { return e.History.UnmarshalText([]byte(text)) }},
+		"history", "how long before its join an epoch may have ended for a member to read it, such as 7d; at first none")
+	complete(cmd, "history", "none", "all")
+	cmd.Flags().Var(textFlag{"DURATION", func(text string) error { return e.ReplicaTimeout.UnmarshalText([]byte(text)) }},
+		"replica-timeout", "how long an enrolled replica may be silent before it is removed, from 1s to 1d; at first 30s")
+	cmd.MarkFlagsOneRequired("algorithm", "backward-secrecy", "min-weight", "history", "replica-timeout")
 	return cmd
 }

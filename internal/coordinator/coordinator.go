@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/internal/base/recent"
 	"github.com/keygrove/keygrove/internal/coordinator/lease"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
@@ -47,6 +48,9 @@ type Coordinator struct {
 	installations chan installation
 	headMoved     signal
 	damage        atomic.Pointer[ledger.Fault]
+
+	epochs         recent.Map[epochName, storedEpoch]
+	readingWaiting sync.Mutex
 
 	workers sync.WaitGroup
 	serving chan struct{} // closed once the log has been read and requests are taken

@@ -1,51 +1,16 @@
 package coordinator
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
-	"github.com/keygrove/keygrove/rekey"
 )
 
 // The past is looked up in the rekey stream itself. An index would grow with the log,
 // and be one more thing that could disagree with it.
-
-// findEpochKey unwraps the key of an epoch that has been committed.
-func (c *Coordinator) findEpochKey(ctx context.Context, group string, epoch uint64) (rekey.EpochKey, error) {
-	var event *rekey.Event
-	var wrapped rekey.Masked
-	err := c.search(func(from uint64) (uint64, int, error) {
-		record, commit, err := c.nextCommitted(ctx, from, c.config.Namespace.Subject(events.TopicRekey, group))
-		if err != nil {
-			return 0, 0, err
-		}
-		body, err := c.signer.Open(signed.Rekey, nil, record.Data)
-		if err != nil {
-			return 0, 0, err
-		}
-		index := record.Seq - commit.FirstRecord() // rekey events lead their batch
-		if event, err = rekey.ParseEvent(body); err != nil || event.Group != group || index >= uint64(len(commit.Wrapped)) {
-			return 0, 0, fmt.Errorf("sequence %d is not what commit %d wrote", record.Seq, commit.Number)
-		}
-		wrapped = commit.Wrapped[index]
-		return record.Seq, cmp.Compare(event.Epoch, epoch), nil
-	})
-	if err != nil {
-		return rekey.EpochKey{}, err
-	}
-	master, ok := (*c.masters.Load())[event.Master]
-	if !ok {
-		return rekey.EpochKey{}, &rekey.MissingMasterError{ID: event.Master}
-	}
-	position := event.Position(c.signer.Deployment)
-	return rekey.EpochKey{Position: position, Secret: master.Unwrap(position.Context, wrapped)}, nil
-}
 
 // findCommit returns the commit that covers an event.
 func (c *Coordinator) findCommit(ctx context.Context, seq uint64) (commit *ledger.Commit, err error) {

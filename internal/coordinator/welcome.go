@@ -3,6 +3,7 @@ package coordinator
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -45,17 +46,41 @@ var refusalLabels = map[rekey.Reason]string{
 }
 
 // welcome returns the head to answer with, and keys only if they are granted.
-func (c *Coordinator) welcome(ctx context.Context, q *rekey.Request) (w rekey.Welcome, reason rekey.Reason) {
-	keyID, forked := q.PublicKey.KeyID(), false
-	err := c.View(ctx, func(l *ledger.Ledger, confirmed time.Time) (err error) {
+func (c *Coordinator) welcome(ctx context.Context, q *rekey.Request) (rekey.Welcome, rekey.Reason) {
+	w, reason, err := c.currentWelcome(ctx, q)
+	switch {
+	case err != nil:
+	case reason == rekey.NotMember:
+		err = c.checkNoWaitingJoin(ctx, q, w.Head.Through)
+	default:
+		w.Forked, err = c.isForked(ctx, q, w.Head.Position)
+	}
+	if err == nil && reason == granted && q.Epoch != 0 {
+		reason, err = c.addPastKeys(ctx, q, &w)
+	}
+	if err != nil {
+		return rekey.Welcome{Head: rekey.Head{Group: q.Group, Time: time.Now()}}, rekey.Behind
+	}
+	if w.Forked {
+		// Anyone who knows a member's public key can claim this, so it stops nothing.
+		c.metrics.forkReports.Inc()
+		c.logger.Warn("a member claims an epoch that this log does not have", zap.String("group", q.Group), zap.Uint64("epoch", q.Known.Epoch))
+	}
+	return w, reason
+}
+
+// currentWelcome is the part of an answer that comes from the state.
+func (c *Coordinator) currentWelcome(ctx context.Context, q *rekey.Request) (w rekey.Welcome, reason rekey.Reason, err error) {
+	keyID := q.PublicKey.KeyID()
+	err = c.View(ctx, func(l *ledger.Ledger, confirmed time.Time) (err error) {
 		g := l.State().Group(q.Group)
 		w.Head = headOf(l, q.Group, confirmed)
 		var member projection.Member
 		if member, reason = entitlement(g, q, keyID); reason != granted {
 			return nil
 		}
-		forked = q.Known.Epoch > g.Epoch || q.Known.Epoch == g.Epoch && q.Known != w.Head.Position
 		w.Since = member.Since
+		w.Recovered = slices.ContainsFunc(l.Installations(), func(in ledger.Installation) bool { return in.Recovery })
 		if q.Epoch == 0 {
 			if w.Path, err = l.Sender(g).Path(*c.masters.Load(), member.Leaf); err != nil {
 				return err
@@ -64,21 +89,56 @@ func (c *Coordinator) welcome(ctx context.Context, q *rekey.Request) (w rekey.We
 		w.Key, err = l.Sender(g).EpochKey(*c.masters.Load())
 		return err
 	})
-	if err == nil && reason == granted && q.Epoch != 0 && q.Epoch != w.Key.Epoch {
-		w.Key, err = c.findEpochKey(ctx, q.Group, q.Epoch)
-		if _, ok := errors.AsType[*rekey.MissingMasterError](err); ok {
-			return rekey.Welcome{Head: w.Head}, rekey.MasterRetired
+	return w, reason, err
+}
+
+// isForked reports whether the epoch that a member holds is missing from the log. It compares
+// only as much of the context as a receipt has, so that a member can ask about a receipt.
+func (c *Coordinator) isForked(ctx context.Context, q *rekey.Request, inLog rekey.Position) (bool, error) {
+	if q.Known.Epoch == 0 {
+		return false, nil
+	}
+	if q.Known.Epoch < inLog.Epoch {
+		stored, err := c.findEpoch(ctx, epochName{q.Group, q.Known.Epoch})
+		if err != nil {
+			return false, err
+		}
+		inLog = stored.event.Position(c.signer.Deployment)
+	}
+	return q.Known.Epoch != inLog.Epoch || events.Digest(q.Known.Context[:]) != events.Digest(inLog.Context[:]), nil
+}
+
+// blockBudget is how long a request spends on the epochs that it only might need.
+const blockBudget = 500 * time.Millisecond
+
+// addPastKeys replaces the current key by the one asked for, and adds the rest of its block.
+func (c *Coordinator) addPastKeys(ctx context.Context, q *rekey.Request, w *rekey.Welcome) (rekey.Reason, error) {
+	block, current := max(q.Block, 1), w.Key
+	first := q.Epoch - q.Epoch%block
+	deadline := time.Now().Add(blockBudget)
+	for epoch := max(first, w.Since, 1); epoch <= min(first+block-1, current.Epoch); epoch++ {
+		key, err := current, error(nil)
+		if epoch != q.Epoch && time.Now().After(deadline) {
+			continue
+		} else if epoch != current.Epoch {
+			key, err = c.findEpochKey(ctx, epochName{q.Group, epoch})
+		}
+		_, destroyed := errors.AsType[*rekey.MissingMasterError](err)
+		switch {
+		case epoch != q.Epoch && err == nil:
+			w.Others = append(w.Others, key)
+		case epoch != q.Epoch:
+		case destroyed:
+			return rekey.MasterRetired, nil
+		case errors.Is(err, errEmptyEpoch):
+			return rekey.NotEntitled, nil
+		case err != nil:
+			return rekey.Behind, err
+		default:
+			w.Key = key
 		}
 	}
-	if err != nil {
-		return rekey.Welcome{Head: rekey.Head{Group: q.Group, Time: time.Now()}}, rekey.Behind
-	}
-	if forked {
-		// Anyone who knows a member's public key can claim this, so it stops nothing.
-		c.metrics.forkReports.Inc()
-		c.logger.Warn("a member claims an epoch that this log does not have", zap.String("group", q.Group), zap.Uint64("epoch", q.Known.Epoch))
-	}
-	return w, reason
+	return granted, nil
 }
 
 // entitlement gives an unknown group, an unknown member and a wrong key one refusal.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
@@ -20,6 +21,8 @@ type Question struct {
 	// Nonce makes the signed answer good for this request alone.
 	Nonce string `json:"nonce,omitzero"`
 	Seq   uint64 `json:"seq,omitzero"`
+	// Digest is that of the event which the asker was told is stored at Seq.
+	Digest events.Digest `json:"digest,omitzero"`
 	// Repeat is the sequence of a duplicate of Seq, which must be the same change.
 	Repeat uint64 `json:"repeat,omitzero"`
 	Member string `json:"member,omitzero"`
@@ -65,7 +68,15 @@ const (
 	BadQuestion Code = "bad_question"
 	NotFound    Code = "not_found"
 	IDReused    Code = "id_reused"
+	// Lost says that the sequence holds another event than the digest's, or none.
+	Lost Code = "lost"
 )
+
+// Is reports whether err is a Problem with this code.
+func (code Code) Is(err error) bool {
+	problem, ok := errors.AsType[*Problem](err)
+	return ok && problem.Code == code
+}
 
 // A Client puts questions.
 type Client struct {
@@ -77,12 +88,20 @@ type Client struct {
 // attemptTimeout is how long a lost question or answer holds things up.
 const attemptTimeout = 3 * time.Second
 
+// MaxBadAnswers is how many answers in a row may fail their check before the likely cause
+// is that the client trusts the wrong key. They take a few seconds.
+const MaxBadAnswers = 8
+
 // Until asks again and again, until there is a definite answer or ctx is done.
 func Until[T any](ctx context.Context, c Client, kind signed.Kind, subject string, q Question) (T, error) {
 	var last error
+	var bad int
 	for backoff := (retry.Backoff{}); ; {
 		result, err := Once[T](ctx, c, kind, subject, q)
-		if !IsPassing(err) {
+		if bad++; !errors.Is(err, signed.ErrSignature) {
+			bad = 0
+		}
+		if bad == MaxBadAnswers || bad == 0 && !IsPassing(err) {
 			return result, err
 		}
 		if last == nil || ctx.Err() == nil {

@@ -6,6 +6,8 @@ import (
 	"io"
 	"iter"
 	"math"
+
+	"github.com/keygrove/keygrove/events"
 )
 
 // JetStream takes 1,000 messages in an atomic batch, and holds them until the last.
@@ -19,6 +21,8 @@ type message struct {
 	line  int
 	group string
 	data  []byte
+	// removes says that the row has an id of the file's own, and takes access away.
+	removes bool
 }
 
 // batches yields the plan's events, less the first few, in the file's order.
@@ -53,5 +57,6 @@ func (p *Plan) nextMessage(spool *json.Decoder, number int) (message, error) {
 		return message{}, err
 	}
 	data, err := p.complete(r.Event, number).Encode()
-	return message{r.Line, r.Group, data}, err
+	removes := r.Event.ID != "" && (r.Event.Op == events.OpLeave || r.Event.Op == events.OpRefresh)
+	return message{r.Line, r.Group, data, removes}, err
 }

@@ -130,8 +130,8 @@ func (r *run) logHolds(ctx context.Context, j *journal, through uint64) (bool, e
 	if j.Through > through || j.Total() == 0 {
 		return j.Through <= through, nil
 	}
-	stored, err := r.receipt(ctx, j.Group, j.Last.Seq)
-	if problem, ok := errors.AsType[*ask.Problem](err); ok && problem.Code == ask.NotFound {
+	stored, err := r.receipt(ctx, j.Group, ask.Question{Seq: j.Last.Seq, Digest: j.Last.Digest})
+	if ask.NotFound.Is(err) || ask.Lost.Is(err) {
 		return false, nil
 	}
 	return stored.Outcome == j.Last.Outcome && stored.Epoch == j.Last.Epoch, err
@@ -141,11 +141,7 @@ func (r *run) sendBatch(ctx context.Context, heard <-chan *nats.Msg, batch []mes
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	first, err := r.store(ctx, batch)
-	if err != nil {
-		return err
-	}
-	receipts, err := r.receipts(ctx, heard, batch, first)
+	receipts, err := r.commit(ctx, heard, batch)
 	if err != nil {
 		return err
 	}
@@ -161,15 +157,23 @@ func (r *run) sendBatch(ctx context.Context, heard <-chan *nats.Msg, batch []mes
 }
 
 // recoverOutcomes replaces the receipts of a batch that was stored twice with those
-// of the first time, which nobody saw. A rejected row must not pass as a duplicate.
-func (r *run) recoverOutcomes(ctx context.Context, batch []message, receipts []events.Receipt) (err error) {
+// of the first time, which nobody saw. A rejected row must not pass as a duplicate, and
+// nor must a removal whose id was taken by another change.
+func (r *run) recoverOutcomes(ctx context.Context, batch []message, receipts []events.Receipt) error {
 	seen, start := r.journal.Through, receipts[0].Seq
 	for i, receipt := range receipts {
-		if receipt.Outcome == events.Duplicate && seen < receipt.First && receipt.First < start {
-			if receipts[i], err = r.receipt(ctx, batch[i].group, receipt.First); err != nil {
-				return err
-			}
-			seen = receipt.First // a later row with this id is a duplicate indeed
+		unseen := seen < receipt.First && receipt.First < start
+		if receipt.Outcome != events.Duplicate || !unseen && !batch[i].removes {
+			continue
+		}
+		first, err := r.receipt(ctx, batch[i].group, ask.Question{Seq: receipt.First, Repeat: receipt.Seq})
+		switch {
+		case ask.IDReused.Is(err):
+			receipts[i] = events.Receipt{Outcome: events.Rejected, Code: events.Code(ask.IDReused), Reason: "the id is taken by another change"}
+		case err != nil:
+			return err
+		case unseen:
+			receipts[i], seen = first, receipt.First // a later row with this id is a duplicate indeed
 		}
 	}
 	return nil

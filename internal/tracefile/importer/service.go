@@ -64,6 +64,20 @@ func (s *Service) listen(groups []string) (heard <-chan *nats.Msg, stop func(), 
 	return messages, stop, nil
 }
 
+// commit stores a batch and returns its receipts. It stores it again if the server loses it.
+func (s *Service) commit(ctx context.Context, heard <-chan *nats.Msg, batch []message) ([]events.Receipt, error) {
+	for deadline := time.Now().Add(s.Patience); ; {
+		first, err := s.store(ctx, batch)
+		if err != nil {
+			return nil, err
+		}
+		receipts, err := s.receipts(ctx, heard, batch, first)
+		if !ask.Lost.Is(err) || time.Now().After(deadline) {
+			return receipts, err
+		}
+	}
+}
+
 // store appends a batch, and returns the sequence of its first event. A batch whose
 // fate is unknown is sent again, which its ids make harmless.
 func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
@@ -112,14 +126,14 @@ func (s *Service) receipts(ctx context.Context, heard <-chan *nats.Msg, batch []
 		case m := <-heard:
 			stored := s.open(m.Data)
 			for _, r := range stored.Receipts {
-				if at := r.Seq - first; at < uint64(len(batch)) && batch[at].group == stored.Group {
+				if at := r.Seq - first; at < uint64(len(batch)) && r.Digest == s.digest(batch[at]) {
 					receipts[at] = r
 				}
 			}
 		case <-overdue.Done():
 			// What was lost in a reconnect is not announced again.
 			var err error
-			if receipts[i], err = s.receipt(ctx, batch[i].group, first+uint64(i)); err != nil {
+			if receipts[i], err = s.receipt(ctx, batch[i].group, ask.Question{Seq: first + uint64(i), Digest: s.digest(batch[i])}); err != nil {
 				return nil, err
 			}
 		}
@@ -140,8 +154,14 @@ func (s *Service) open(data []byte) (stored events.Receipts) {
 	return stored
 }
 
-func (s *Service) receipt(ctx context.Context, group string, seq uint64) (events.Receipt, error) {
-	return put[events.Receipt](ctx, s, signed.Receipt, s.Namespace.Subject(events.TopicAskReceipt, group), ask.Question{Seq: seq})
+func (s *Service) digest(m message) events.Digest {
+	return s.Namespace.Digest(s.Namespace.Subject(events.TopicMembership, m.group), m.data)
+}
+
+func (s *Service) receipt(ctx context.Context, group string, q ask.Question) (events.Receipt, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	defer cancel()
+	return ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}.Receipt(ctx, s.Namespace, group, q)
 }
 
 // committed returns the last sequence of the log that has its receipt.

@@ -1,0 +1,90 @@
+package member
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/rekey"
+)
+
+// Await waits until the member has reached an epoch, such as that of a leave's receipt.
+// From then on, nothing that it seals can be read by the leaver.
+//
+// A number does not say which history an epoch is of, so Await also has a coordinator confirm
+// the member's key. [Member.AwaitReceipt] seldom needs to.
+func (m *Member) Await(ctx context.Context, epoch uint64) error {
+	defer m.useHeads()()
+	for {
+		if err := m.reach(ctx, epoch); err != nil || epoch == 0 {
+			return err
+		}
+		confirmed, err := m.confirm(ctx)
+		if confirmed >= epoch || m.hasEnded() && m.Epoch() >= epoch { // it will seal nothing more
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+// AwaitReceipt waits until the member is on the history of an applied event's receipt, at its
+// epoch or later. It returns [ErrOtherHistory] if the log has lost that epoch: the event may
+// then be undone, so publish it again.
+func (m *Member) AwaitReceipt(ctx context.Context, r events.Receipt) error {
+	switch {
+	case r.Outcome != events.Applied:
+		return errors.New("member: the receipt is not that of an applied event")
+	case r.Context == events.Digest{} || r.Epoch == 0:
+		return m.Await(ctx, r.Epoch) // the first release's receipts have only the number
+	}
+	m.reachSoon(ctx, r.Epoch)
+	m.mu.Lock()
+	key, held := m.tracker.find(m.tracker.numbered(r.Epoch))
+	m.mu.Unlock()
+	if held && events.Digest(key.Context[:]) == r.Context {
+		return nil
+	}
+	if _, err := m.confirm(ctx); err != nil {
+		return err
+	}
+	position := rekey.Position{Epoch: r.Epoch}
+	copy(position.Context[:], r.Context[:]) // a coordinator compares no more of it
+	w, err := m.askPatiently(ctx, func(ctx context.Context) (welcome, error) { return m.askKnowing(ctx, 0, position) })
+	if err == nil && w.Forked {
+		return historyError{m.config.Group, r.Epoch, true}
+	}
+	return err
+}
+
+// reach waits until the member holds the key of an epoch with this number, or a later one.
+func (m *Member) reach(ctx context.Context, epoch uint64) error {
+	return m.waitOrEnd(ctx, func() bool { return m.tracker.key.Epoch >= epoch })
+}
+
+// confirm waits for a welcome that is asked for after the call, and returns its epoch.
+func (m *Member) confirm(ctx context.Context) (epoch uint64, err error) {
+	after := m.wantWelcome()
+	err = m.waitOrEnd(ctx, func() bool {
+		if m.tracker.welcomed.asked.Before(after) {
+			return false
+		}
+		epoch = m.tracker.welcomed.epoch
+		return true
+	})
+	return epoch, err
+}
+
+// waitOrEnd is wait that also stops, with the cause, when the member ends.
+func (m *Member) waitOrEnd(ctx context.Context, done func() bool) error {
+	var ended error
+	expired := m.wait(ctx, func() bool {
+		if done() {
+			return true
+		}
+		ended = m.ended
+		return ended != nil
+	})
+	return cmp.Or(expired, ended)
+}
