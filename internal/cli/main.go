@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -17,20 +16,6 @@ import (
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
-
-// version is set by -ldflags "-X github.com/keygrove/keygrove/internal/cli.version=V".
-var version string
-
-// Version names this build.
-func Version() string {
-	if version != "" {
-		return version
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
-}
 
 // Main runs a program and exits. The first signal cancels the command's
 // context, and the second ends the process at once.
