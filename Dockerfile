@@ -1,12 +1,4 @@
-# UNTESTED: this file has never been built by a container engine.
-#
-#   docker build -t keygrove .
-#   docker run -d --name keygrove -v keygrove:/data -v /etc/keygrove:/tls:ro -p 4222:4222 keygrove \
-#     serve --listen 0.0.0.0:4222 --listen-tlscert /tls/server.crt --listen-tlskey /tls/server.key
-#   docker exec keygrove keygrove status
-#
-# User 65532 must be able to read the TLS key. Without --listen, only programs inside the
-# container can connect. For probes and metrics, add --http 0.0.0.0:9422.
+# docs/install.md says how to run this image, and how far it has been tested.
 
 FROM golang:1.26 AS build
 WORKDIR /src
