@@ -11,6 +11,7 @@ func TestGuides(t *testing.T) {
 	programs := doctest.NewShell(t, "coordinator", "keygrove", "replayer")
 	for name, follow := range map[string]func(*desk){
 		"readme":        followTheReadme,
+		"first steps":   besideACoordinator("docs/getting-started.md"),
 		"libraries":     buildAProgramOutside,
 		"operations":    replaceTheMaster,
 		"access":        besideACoordinator("docs/access.md"),

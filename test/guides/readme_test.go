@@ -67,8 +67,9 @@ func read(t *testing.T, path string) string {
 func TestLinksLeadSomewhere(t *testing.T) {
 	root := natstest.ModuleRoot(t)
 	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	topPages, _ := filepath.Glob(filepath.Join(root, "*.md"))
 	link := regexp.MustCompile(`\]\(([^):# ]*)(?:#([^)]+))?\)`)
-	for _, page := range append(pages, filepath.Join(root, "README.md")) {
+	for _, page := range append(pages, topPages...) {
 		for _, match := range link.FindAllStringSubmatch(read(t, page), -1) {
 			target := page
 			if match[1] != "" {
