@@ -17,7 +17,8 @@ func backupCommand() *cobra.Command {
 		Long: `Copy the log, the keyring and the users to a new directory. Coordinators may
 go on serving.
 
-Whoever can read the backup can compute every group key in it.`,
+Whoever can read the backup can compute every group key in it, unless the keyring is
+encrypted. It then stays so in the backup, which needs no identity.`,
 		Example: "  coordinator backup /srv/backups/keygrove-$(date +%F)",
 		Args:    oneArgument("DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -31,7 +32,7 @@ Whoever can read the backup can compute every group key in it.`,
 			})
 		},
 	}
-	flags.AddServeFlags(cmd.Flags())
+	flags.addFlags(cmd.Flags())
 	return cmd
 }
 
@@ -71,7 +72,7 @@ starts on --data until "coordinator recover" has run.`,
 			})
 		},
 	}
-	flags.AddServeFlags(cmd.Flags())
+	flags.addFlags(cmd.Flags())
 	cmd.Flags().IntVar(&replicas, "replicas", 0, "copies of each stream on a cluster; by default as many as there were")
 	return cmd
 }

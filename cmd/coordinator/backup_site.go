@@ -7,6 +7,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/keygrove/keygrove/internal/access"
 	"github.com/keygrove/keygrove/internal/base/datadir"
@@ -17,7 +18,15 @@ import (
 )
 
 // siteFlags find a log and its data directory, for backup, restore and recover.
-type siteFlags struct{ cli.Connection }
+type siteFlags struct {
+	cli.Connection
+	identity cli.KeyringIdentity
+}
+
+func (s *siteFlags) addFlags(flags *pflag.FlagSet) {
+	s.AddServeFlags(flags)
+	s.identity.AddFlag(flags)
+}
 
 // beside runs f whether or not a coordinator is serving.
 func (s *siteFlags) beside(ctx context.Context, f func(backup.Site) error) error {
@@ -53,6 +62,10 @@ func (s *siteFlags) checkDirExists() error {
 }
 
 func (s *siteFlags) open(ctx context.Context, embed bool, f func(backup.Site) error) error {
+	identities, err := s.identity.Load()
+	if err != nil {
+		return err
+	}
 	dial := func() (jetstream.JetStream, error) { return s.JetStream(ctx) }
 	if embed {
 		// On a port where no client looks for it.
@@ -74,7 +87,7 @@ func (s *siteFlags) open(ctx context.Context, embed bool, f func(backup.Site) er
 		return err
 	}
 	defer js.Conn().Close()
-	return f(backup.Site{JetStream: js, Namespace: s.Namespace(), Dir: s.Dir()})
+	return f(backup.Site{JetStream: js, Namespace: s.Namespace(), Dir: s.Dir(), Identities: identities})
 }
 
 func checkReplicas(n int) error {

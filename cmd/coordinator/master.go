@@ -15,7 +15,10 @@ import (
 )
 
 func masterCommand() *cobra.Command {
-	var conn cli.Connection
+	var (
+		conn     cli.Connection
+		identity cli.KeyringIdentity
+	)
 	cmd := &cobra.Command{
 		Use:   "master",
 		Short: "Replace the master secret while serving",
@@ -26,7 +29,8 @@ file to each one's keyring, and then run "master install ID". "keygrove status" 
 members moving to the new master. When none is left, destroy the old one.`,
 	}
 	conn.AddFlags(cmd.PersistentFlags())
-	cmd.AddCommand(addMasterCommand(&conn), installMasterCommand(&conn), destroyMasterCommand(&conn))
+	identity.AddFlag(cmd.PersistentFlags())
+	cmd.AddCommand(addMasterCommand(&conn), installMasterCommand(&conn), destroyMasterCommand(&conn, &identity))
 	return cmd
 }
 
@@ -49,7 +53,7 @@ func addMasterCommand(conn *cli.Connection) *cobra.Command {
 
 func addMaster(conn *cli.Connection) (rekey.MasterID, error) {
 	ring := keyring.In(conn.Dir())
-	if _, err := ring.Signer(conn.Namespace()); err != nil {
+	if err := ring.CheckExists(); err != nil {
 		return rekey.MasterID{}, fmt.Errorf("--data must be a coordinator's directory: %w", err)
 	}
 	return ring.AddMaster()
@@ -84,7 +88,7 @@ func installMasterCommand(conn *cli.Connection) *cobra.Command {
 	}
 }
 
-func destroyMasterCommand(conn *cli.Connection) *cobra.Command {
+func destroyMasterCommand(conn *cli.Connection, identity *cli.KeyringIdentity) *cobra.Command {
 	return &cobra.Command{
 		Use:   "destroy ID",
 		Short: "Delete a master that no member uses from this keyring",
@@ -100,11 +104,14 @@ master from backups too.`,
 				return err
 			}
 			return asAdmin(cmd.Context(), conn, func(ctx context.Context, client admin.Client) error {
-				ring := keyring.In(conn.Dir())
+				ring, err := identity.Keyring(conn.Dir())
+				if err != nil {
+					return err
+				}
 				if err := client.Destroy(ctx, ring, id); err != nil {
 					return err
 				}
-				fmt.Fprintf(cmd.OutOrStdout(), "Destroyed master %s in %s.\n", id, text.Printable(string(ring)))
+				fmt.Fprintf(cmd.OutOrStdout(), "Destroyed master %s in %s.\n", id, text.Printable(ring.String()))
 				return nil
 			})
 		},

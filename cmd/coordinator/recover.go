@@ -42,7 +42,7 @@ If it is interrupted, run it again.`,
   coordinator recover --roster roster.csv`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	f.AddServeFlags(cmd.Flags())
+	f.addFlags(cmd.Flags())
 	cmd.Flags().StringVar(&f.roster, "roster", "", "CSV `FILE` of all who belong: group,member,key_id")
 	cmd.Flags().BoolVar(&f.admit, "admit", false, "let in the roster's members and identities that the log does not have")
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "show what the roster would change, and change nothing")

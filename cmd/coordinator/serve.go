@@ -27,12 +27,13 @@ import (
 )
 
 type serveFlags struct {
-	conn    cli.Connection
-	config  coordinator.Config
-	host    embedded.Config
-	http    string
-	monitor string
-	log     logFlags
+	conn     cli.Connection
+	config   coordinator.Config
+	host     embedded.Config
+	http     string
+	monitor  string
+	log      logFlags
+	identity cli.KeyringIdentity
 }
 
 var embeddedOnly = []string{"listen", "no-auth", "listen-tlscert", "listen-tlskey", "allow-plaintext", "max-store"}
@@ -68,6 +69,7 @@ one leads, and the others stand by.`,
 	flags := cmd.Flags()
 	f.conn.AddServeFlags(flags)
 	f.log.addFlags(flags)
+	f.identity.AddFlag(flags)
 	flags.StringVar(&f.http, "http", defaultHTTP, "`HOST:PORT` for /healthz, /readyz and /metrics; \"off\" for none")
 	flags.StringVar(&f.monitor, "monitor-url", "", "`URL` of the --server's monitoring port, to check that it syncs before it acknowledges")
 
@@ -150,8 +152,11 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	return nil
 }
 
-func (f *serveFlags) start(ctx context.Context, logger *zap.Logger) (*service.Service, error) {
+func (f *serveFlags) start(ctx context.Context, logger *zap.Logger) (s *service.Service, err error) {
 	config := f.config
+	if config.KeyringIdentities, err = f.identity.Load(); err != nil {
+		return nil, err
+	}
 	config.Dir, config.Namespace, config.Logger = f.conn.Dir(), f.conn.Namespace(), logger
 	if !f.conn.External() {
 		f.host.Logger = logger.Named("nats")
@@ -164,7 +169,7 @@ func (f *serveFlags) start(ctx context.Context, logger *zap.Logger) (*service.Se
 		return service.StartEmbedded(ctx, config, f.host)
 	}
 	config.Dial = func(options ...nats.Option) (jetstream.JetStream, error) { return f.conn.JetStream(ctx, options...) }
-	s, err := service.Start(ctx, config)
+	s, err = service.Start(ctx, config)
 	if err == nil {
 		if err := service.CheckSync(ctx, f.monitor); err != nil {
 			logger.Warn("a power cut can lose acknowledged events unless every server has sync_interval: always", zap.Error(err))

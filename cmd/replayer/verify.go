@@ -27,6 +27,7 @@ type verifyFlags struct {
 	since     audit.Checkpoint
 	recompute bool
 	keyring   string
+	identity  cli.KeyringIdentity
 	format    cli.Format
 }
 
@@ -53,6 +54,7 @@ Keep the head that it prints: with --since, it proves that the log has only grow
 	})
 	flags.BoolVar(&f.recompute, "recompute", false, "recompute all key material with the keyring in --data")
 	flags.StringVar(&f.keyring, "keyring", "", "recompute all key material with the keyring in this `DIR`")
+	f.identity.AddFlag(flags)
 	f.format.AddFlag(cmd)
 	f.log.addFlags(cmd)
 	return cmd
@@ -94,9 +96,14 @@ func (f *verifyFlags) masters(key trust.Key) (rekey.Masters, error) {
 		return nil, nil
 	}
 	ring := keyring.In(cmp.Or(f.keyring, f.log.Dir()))
-	if _, err := os.Stat(string(ring)); err != nil && f.keyring != "" {
-		ring = keyring.Keyring(f.keyring) // not a data directory, so the keyring itself
+	if _, err := os.Stat(ring.String()); err != nil && f.keyring != "" {
+		ring = keyring.At(f.keyring) // not a data directory, so the keyring itself
 	}
+	identities, err := f.identity.Load()
+	if err != nil {
+		return nil, err
+	}
+	ring = ring.With(identities)
 	// An auditor's copy needs no signing key.
 	if signer, err := ring.Signer(f.log.Namespace()); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err

@@ -168,7 +168,7 @@ func TestVerifyPrintsItsVerdict(t *testing.T) {
 	l.Publish("ops", `{"op":"rotate"}`)
 	saveLog(t, l)
 	for id, master := range l.Masters {
-		saveFile(t, keyring.Keyring(".").MasterFile(id), pem.EncodeToMemory(&pem.Block{Type: "KEYGROVE MASTER V1", Bytes: master[:]}))
+		saveFile(t, keyring.At(".").MasterFile(id), pem.EncodeToMemory(&pem.Block{Type: "KEYGROVE MASTER V1", Bytes: master[:]}))
 	}
 	wantOutput(t, "verify --keyring . --since "+l.Batches[1].Head.String()+fromLog, `
 OK: 7 events, 4 rekeys and 4 commits verified; 1 event not yet committed.

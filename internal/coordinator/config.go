@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 )
 
 // Defaults and limits of a Config.
@@ -29,6 +30,8 @@ const (
 type Config struct {
 	// Dir holds the keyring, the high-water mark and the snapshot.
 	Dir string
+	// KeyringIdentities open an encrypted keyring. With them, a new one is encrypted.
+	KeyringIdentities *keyring.Identities
 	// Dial makes a new connection, which the coordinator closes.
 	Dial      func(...nats.Option) (jetstream.JetStream, error)
 	Namespace events.Namespace

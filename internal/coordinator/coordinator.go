@@ -66,7 +66,7 @@ func Open(ctx context.Context, config Config) (*Coordinator, error) {
 	c := &Coordinator{
 		config:        config,
 		logger:        config.Logger,
-		keyring:       keyring.In(config.Dir),
+		keyring:       keyring.In(config.Dir).With(config.KeyringIdentities),
 		mark:          highwater.In(config.Dir, config.Namespace),
 		confirmations: make(chan chan<- confirmation),
 		installations: make(chan installation),

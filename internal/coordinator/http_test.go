@@ -43,7 +43,7 @@ func TestOnlyALeaderThatCanCommitIsReady(t *testing.T) {
 	s := servicetest.Start(t)
 	config := s.Config
 	config.Dir = t.TempDir()
-	check(t, os.CopyFS(string(keyring.In(config.Dir)), os.DirFS(string(keyring.In(s.Config.Dir)))))
+	check(t, os.CopyFS(keyring.In(config.Dir).String(), os.DirFS(keyring.In(s.Config.Dir).String())))
 	standby, err := servicetest.Run(t, config)
 	check(t, err)
 	await := func(h http.Handler, ready int, says string) {

@@ -143,7 +143,7 @@ func (c *Coordinator) openKeyring(ctx context.Context, mark ledger.Head) error {
 		if err := c.keyring.Create(); err != nil {
 			return err
 		}
-		c.logger.Info("made a keyring; back it up", zap.String("dir", string(c.keyring)))
+		c.logger.Info("made a keyring; back it up", zap.Stringer("dir", c.keyring))
 		c.signer, err = c.keyring.Signer(c.config.Namespace)
 	}
 	if err != nil {

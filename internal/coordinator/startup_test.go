@@ -34,7 +34,7 @@ func TestAFirstStartMakesAPrivateKeyringAndAPublicKey(t *testing.T) {
 	if key, err := trust.Load(filepath.Join(s.Config.Dir, coordinator.TrustFile)); err != nil || key != s.Key() {
 		t.Errorf("got %v, %v", key, err)
 	}
-	files, _ := filepath.Glob(filepath.Join(string(keyring.In(s.Config.Dir)), "*"))
+	files, _ := filepath.Glob(filepath.Join(keyring.In(s.Config.Dir).String(), "*"))
 	for _, file := range files {
 		if info, err := os.Stat(file); err != nil || info.Mode().Perm() != 0o600 {
 			t.Errorf("%s: %v, %v", file, info.Mode(), err)

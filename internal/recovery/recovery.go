@@ -41,7 +41,7 @@ type Recovery struct {
 // Open surveys a log that no coordinator serves. It changes nothing, but to finish the
 // rebuilding of a stream that an earlier recovery began. Hold the data directory's lock.
 func Open(ctx context.Context, site backup.Site) (r *Recovery, err error) {
-	r = &Recovery{site: site, log: site.Log(), keyring: keyring.In(site.Dir), mark: highwater.In(site.Dir, site.Namespace)}
+	r = &Recovery{site: site, log: site.Log(), keyring: site.Keyring(), mark: highwater.In(site.Dir, site.Namespace)}
 	if r.signer, err = site.Signer(ctx); err != nil {
 		return nil, err
 	}

@@ -44,7 +44,7 @@ func newDataDir(t testing.TB) (string, trust.Key) {
 // standbyDir returns another data directory with the same keyring.
 func standbyDir(t testing.TB, original string) string {
 	dir := t.TempDir()
-	must(t, os.CopyFS(string(keyring.In(dir)), os.DirFS(string(keyring.In(original)))))
+	must(t, os.CopyFS(keyring.In(dir).String(), os.DirFS(keyring.In(original).String())))
 	_, err := keyring.In(dir).Protect()
 	must(t, err)
 	return dir

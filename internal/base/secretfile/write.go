@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 )
 
 // Create writes a new file that only its owner can read. If the path is taken,
@@ -36,10 +37,27 @@ func Replace(path string, perm fs.FileMode, write func(io.Writer) error) error {
 	return install(path, perm, os.Rename, write)
 }
 
+const temporaryPrefix = ".tmp-"
+
+// IsTemporary reports whether a file's name is one that a write uses until it is done.
+func IsTemporary(name string) bool { return strings.HasPrefix(name, temporaryPrefix) }
+
+// RemoveTemporaries deletes what interrupted writes have left in a directory.
+// Nothing may be writing there.
+func RemoveTemporaries(dir string) error {
+	files, err := os.ReadDir(dir)
+	for _, file := range files {
+		if IsTemporary(file.Name()) {
+			err = errors.Join(err, os.Remove(filepath.Join(dir, file.Name())))
+		}
+	}
+	return err
+}
+
 // install fills a temporary file beside path, and has place give it that name.
 func install(path string, perm fs.FileMode, place func(from, to string) error, write func(io.Writer) error) error {
 	dir := filepath.Dir(path)
-	tmp, err := os.CreateTemp(dir, ".tmp-*")
+	tmp, err := os.CreateTemp(dir, temporaryPrefix+"*")
 	if err != nil {
 		// The temporary name would only confuse.
 		return fmt.Errorf("write %s: %w", path, errors.Unwrap(err))

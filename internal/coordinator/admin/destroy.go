@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 
-	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/rekey"
 )
@@ -29,12 +27,10 @@ func (c Client) Destroy(ctx context.Context, ring keyring.Keyring, id rekey.Mast
 	if err := status.checkUnused(id); err != nil {
 		return err
 	}
-	if err = os.Remove(ring.MasterFile(id)); errors.Is(err, fs.ErrNotExist) {
+	if err = ring.DestroyMaster(id); errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("master %s is not in %s", id, ring)
-	} else if err != nil {
-		return err
 	}
-	return secretfile.SyncDir(string(ring))
+	return err
 }
 
 func (s Status) checkUnused(id rekey.MasterID) error {

@@ -1,6 +1,6 @@
-// Package keyring keeps a coordinator's secrets: the signing key and the masters, a
-// file each. Files are only ever added and destroyed, never rewritten, so a crash or
-// a careless copy cannot cost a secret.
+// Package keyring keeps a coordinator's secrets: the signing key and the masters, a file
+// each, in the clear or encrypted with age. A file is never written over, only added,
+// destroyed, or replaced whole by its encryption, so a crash cannot cost a secret.
 package keyring
 
 import (
@@ -13,9 +13,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
@@ -25,31 +27,47 @@ const (
 	signingFile  = "signing.key"
 	signingType  = "PRIVATE KEY"
 	masterPrefix = "master-"
-	masterSuffix = ".key"
 	masterType   = "KEYGROVE MASTER V1"
 )
 
-// A Keyring is the path of a directory of secrets.
-type Keyring string
+// A Keyring is a directory of secrets.
+type Keyring struct {
+	dir        string
+	identities *Identities
+}
+
+// At returns the Keyring in a directory of its own.
+func At(dir string) Keyring { return Keyring{dir: dir} }
 
 // In returns the Keyring of a data directory.
-func In(dataDir string) Keyring { return Keyring(filepath.Join(dataDir, "keyring")) }
+func In(dataDir string) Keyring { return At(datadir.Dir(dataDir).Keyring()) }
 
-func (k Keyring) path(name string) string { return filepath.Join(string(k), name) }
+// With returns the Keyring with identities that open it, which may be nil. Without them,
+// reading an encrypted secret gives [ErrNoIdentity].
+func (k Keyring) With(identities *Identities) Keyring { return Keyring{k.dir, identities} }
+
+// String returns the directory.
+func (k Keyring) String() string { return k.dir }
+
+func (k Keyring) path(name string) string { return filepath.Join(k.dir, name) }
 
 // MasterFile returns the path of a master's file.
 func (k Keyring) MasterFile(id rekey.MasterID) string {
-	return k.path(masterPrefix + id.String() + masterSuffix)
+	return k.path(masterPrefix + id.String() + secretSuffix)
 }
 
-// Create makes a keyring with one master. The signing key is written last: without
+// Create makes a keyring with one master, encrypted if it has recipients or identities.
+// The signing key is written last: without
 // it there is no keyring, so a crash leaves nothing half made. If there is
 // one already, the error matches [fs.ErrExist] and nothing changes.
 func (k Keyring) Create() error {
 	if _, err := os.Lstat(k.path(signingFile)); err == nil {
 		return &fs.PathError{Op: "create", Path: k.path(signingFile), Err: fs.ErrExist}
 	}
-	if err := secretfile.MkdirAll(string(k)); err != nil {
+	if err := secretfile.MkdirAll(k.dir); err != nil {
+		return err
+	}
+	if err := k.prepareEncryption(); err != nil {
 		return err
 	}
 	if _, err := k.AddMaster(); err != nil {
@@ -63,12 +81,12 @@ func (k Keyring) Create() error {
 	if err != nil {
 		return err
 	}
-	return secretfile.Create(k.path(signingFile), pem.EncodeToMemory(&pem.Block{Type: signingType, Bytes: der}))
+	return k.add(k.path(signingFile), pem.EncodeToMemory(&pem.Block{Type: signingType, Bytes: der}))
 }
 
 // Signer reads the signing key. The error matches [fs.ErrNotExist] if there is none.
 func (k Keyring) Signer(ns events.Namespace) (*signed.Signer, error) {
-	der, err := readPEM(k.path(signingFile), signingType)
+	der, err := k.readPEM(k.path(signingFile), signingType)
 	if err != nil {
 		return nil, err
 	}
@@ -82,17 +100,17 @@ func (k Keyring) Signer(ns events.Namespace) (*signed.Signer, error) {
 
 // Masters reads every master.
 func (k Keyring) Masters() (rekey.Masters, error) {
-	files, err := os.ReadDir(string(k))
+	k.identities.forgetRemoved()
+	paths, err := k.secrets()
 	if err != nil {
-		return nil, fmt.Errorf("read the keyring: %w", err)
+		return nil, err
 	}
 	masters := rekey.Masters{}
-	for _, file := range files {
-		if !strings.HasPrefix(file.Name(), masterPrefix) || !strings.HasSuffix(file.Name(), masterSuffix) {
+	for _, path := range paths {
+		if !strings.HasPrefix(filepath.Base(path), masterPrefix) {
 			continue
 		}
-		path := k.path(file.Name())
-		secret, err := readPEM(path, masterType)
+		secret, err := k.readPEM(path, masterType)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue // destroyed just now
 		} else if err != nil {
@@ -111,13 +129,31 @@ func (k Keyring) AddMaster() (rekey.MasterID, error) {
 	var master rekey.Master
 	_, _ = rand.Read(master[:]) // never fails
 	text := pem.EncodeToMemory(&pem.Block{Type: masterType, Bytes: master[:]})
-	return master.ID(), secretfile.Create(k.MasterFile(master.ID()), text)
+	return master.ID(), k.add(k.MasterFile(master.ID()), text)
+}
+
+// HasMaster reports whether a master's file is there, or may be. It needs no identity.
+func (k Keyring) HasMaster(id rekey.MasterID) bool {
+	_, err := os.Stat(k.MasterFile(id))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// DestroyMaster deletes a master. The error matches [fs.ErrNotExist] if it is not there.
+func (k Keyring) DestroyMaster(id rekey.MasterID) error { return k.remove(k.MasterFile(id)) }
+
+// CheckExists returns nil if the keyring has been made. It needs no identity.
+func (k Keyring) CheckExists() error {
+	paths, err := k.secrets()
+	if err == nil && !slices.ContainsFunc(paths, func(path string) bool { return !strings.HasPrefix(filepath.Base(path), masterPrefix) }) {
+		return fmt.Errorf("%s: %w", k.path(signingFile), fs.ErrNotExist)
+	}
+	return err
 }
 
 // Protect makes private any file of the keyring that is open to everyone, as after a
 // careless copy, and reports whether there was one.
 func (k Keyring) Protect() (exposed bool, err error) {
-	err = filepath.WalkDir(string(k), func(path string, entry fs.DirEntry, err error) error {
+	err = filepath.WalkDir(k.dir, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
 		}
@@ -137,8 +173,9 @@ func (k Keyring) Protect() (exposed bool, err error) {
 	return exposed, err
 }
 
-func readPEM(path, blockType string) ([]byte, error) {
-	text, err := secretfile.Read(path)
+func (k Keyring) readPEM(path, blockType string) ([]byte, error) {
+	text, err := k.read(path)
+	defer clear(text)
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ func create(t testing.TB) (Keyring, rekey.MasterID) {
 		}
 	}
 	t.Fatalf("a new keyring has %d masters", len(masters))
-	return "", rekey.MasterID{}
+	return k, rekey.MasterID{}
 }
 
 func TestAKeyringIsMadeOnce(t *testing.T) {
@@ -91,7 +91,7 @@ func TestProtectMendsACarelessCopy(t *testing.T) {
 	}
 	_, err := k.Masters()
 	must(t, err)
-	_, err = Keyring(filepath.Join(t.TempDir(), "none")).Protect()
+	_, err = At(filepath.Join(t.TempDir(), "none")).Protect()
 	must(t, err)
 }
 

@@ -15,10 +15,12 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
+	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
+	"github.com/keygrove/keygrove/trust"
 )
 
 // A Site is one namespace: its server, and a coordinator's data directory.
@@ -26,7 +28,12 @@ type Site struct {
 	JetStream jetstream.JetStream
 	Namespace events.Namespace
 	Dir       string
+	// Identities open an encrypted keyring. A backup does without them.
+	Identities *keyring.Identities
 }
+
+// Keyring returns the data directory's keyring.
+func (s Site) Keyring() keyring.Keyring { return keyring.In(s.Dir).With(s.Identities) }
 
 // Log returns the site's streams, which need not exist.
 func (s Site) Log() *ops.Log { return ops.NewLog(s.JetStream, s.Namespace) }
@@ -36,21 +43,37 @@ func (s Site) Staged(stream string) Stream { return streamIn(s.Dir, stream+".reb
 
 // Signer returns the keyring's signing key, unless the log names another.
 func (s Site) Signer(ctx context.Context) (*signed.Signer, error) {
-	ring := keyring.In(s.Dir)
+	ring := s.Keyring()
 	signer, err := ring.Signer(s.Namespace)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no keyring in %s; give a coordinator's data directory as --data", ring)
 	} else if err != nil {
 		return nil, err
 	}
+	return signer, s.checkLogIsOf(ctx, signer.Key)
+}
+
+func (s Site) checkLogIsOf(ctx context.Context, own trust.Key) error {
 	first, err := s.Log().Rekey.Get(ctx, 1)
 	if err != nil && !errors.Is(err, ops.ErrNoRecord) && !errors.Is(err, jetstream.ErrStreamNotFound) {
-		return nil, err
+		return err
 	}
-	if key, ok := ledger.ClaimedKey(s.Namespace, first); ok && key != signer.Key {
-		return nil, fmt.Errorf("the log in stream %s was not written with the keyring in %s", s.Namespace.RekeyStream(), ring)
+	if key, ok := ledger.ClaimedKey(s.Namespace, first); ok && key != own {
+		return fmt.Errorf("the log in stream %s was not written with the keyring in %s", s.Namespace.RekeyStream(), s.Keyring())
 	}
-	return signer, nil
+	return nil
+}
+
+// checkOwnLog goes by the directory's public key if the keyring cannot be opened, so that
+// whatever makes backups needs no identity.
+func (s Site) checkOwnLog(ctx context.Context) error {
+	_, err := s.Signer(ctx)
+	if errors.Is(err, keyring.ErrNoIdentity) {
+		if key, unread := trust.Load(filepath.Join(s.Dir, coordinator.TrustFile)); unread == nil {
+			return s.checkLogIsOf(ctx, key)
+		}
+	}
+	return err
 }
 
 // Create makes the directory out, whole or not at all, while the site goes on serving.
@@ -60,7 +83,7 @@ func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err 
 	if _, err := os.Lstat(out); err == nil {
 		return ends, fmt.Errorf("%s exists, and a backup is never overwritten: choose another name", out)
 	}
-	if _, err := site.Signer(ctx); err != nil {
+	if err := site.checkOwnLog(ctx); err != nil {
 		return ends, err
 	}
 	partial, err := os.MkdirTemp(filepath.Dir(out), filepath.Base(out)+".partial-")
@@ -82,7 +105,7 @@ func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err 
 
 func (s Site) copyTo(ctx context.Context, dir string) (ends archive.Ends, err error) {
 	// Before and after the streams, since a master may come or go meanwhile.
-	if err := copyKeyring(s.Dir, dir); err != nil {
+	if err := s.Keyring().CopyTo(keyring.In(dir)); err != nil {
 		return ends, err
 	}
 	// In this order, so that every event that a copied commit covers is copied too.
@@ -93,7 +116,7 @@ func (s Site) copyTo(ctx context.Context, dir string) (ends archive.Ends, err er
 	if ends.Membership, err = streamIn(dir, membership).save(ctx, s.JetStream, membership); err != nil {
 		return ends, err
 	}
-	if err := copyKeyring(s.Dir, dir); err != nil {
+	if err := s.Keyring().CopyTo(keyring.In(dir)); err != nil {
 		return ends, err
 	}
 	_, err = copyUsers(s.Dir, dir)

@@ -150,7 +150,7 @@ func TestRestoreOverwritesNothingAndCanBeTriedAgain(t *testing.T) {
 	check(t, os.WriteFile(data, whole, 0o600))
 
 	// The keyring may be kept apart from the log, and is in place by now.
-	check(t, os.RemoveAll(string(keyring.In(out))))
+	check(t, os.RemoveAll(keyring.In(out).String()))
 	wantError(t, restore(backup.Site{JetStream: site.JetStream, Dir: t.TempDir()}, out), "there is no keyring")
 	check(t, restore(site, out))
 	report, err := audit.Verify(t.Context(), site.Log(), s.Key(), audit.Options{})

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -37,7 +38,7 @@ func Restore(ctx context.Context, site Site, from string, replicas int) (r Resto
 		return r, err
 	}
 	if hasKeyring {
-		if err := copyKeyring(from, site.Dir); err != nil {
+		if err := keyring.In(from).With(site.Identities).CopyTo(site.Keyring()); err != nil {
 			return r, err
 		}
 	}
@@ -81,20 +82,29 @@ func (s Site) checkRoomFor(ctx context.Context, from, name string) error {
 // checkKeyring reports whether the backup has a keyring. It or the site must, and if
 // both do, it must be the same one.
 func (s Site) checkKeyring(from string) (inBackup bool, err error) {
-	saved, savedErr := keyring.In(from).Signer(s.Namespace)
-	own, ownErr := keyring.In(s.Dir).Signer(s.Namespace)
-	for _, err := range []error{savedErr, ownErr} {
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return false, err
-		}
-	}
+	saved, own := keyring.In(from).With(s.Identities), s.Keyring()
+	savedErr, ownErr := saved.CheckExists(), own.CheckExists()
 	switch {
-	case saved == nil && own == nil:
-		return false, fmt.Errorf("there is no keyring in %s, nor in %s; copy the log's keyring to either", keyring.In(from), keyring.In(s.Dir))
-	case saved != nil && own != nil && saved.Key != own.Key:
-		return false, fmt.Errorf("%s is another keyring than the backup's; restore to an empty --data", keyring.In(s.Dir))
+	case errors.Is(savedErr, fs.ErrNotExist) && errors.Is(ownErr, fs.ErrNotExist):
+		return false, fmt.Errorf("there is no keyring in %s, nor in %s; copy the log's keyring to either", saved, own)
+	case errors.Is(savedErr, fs.ErrNotExist):
+		return false, ownErr
 	}
-	return saved != nil, nil
+	savedSigner, err := saved.Signer(s.Namespace)
+	if errors.Is(ownErr, fs.ErrNotExist) {
+		if errors.Is(err, keyring.ErrNoIdentity) {
+			err = nil // it is copied as it is
+		}
+		return true, err
+	}
+	ownSigner, ownErr := own.Signer(s.Namespace)
+	if err := cmp.Or(err, ownErr); err != nil {
+		return false, err
+	}
+	if savedSigner.Key != ownSigner.Key {
+		return false, fmt.Errorf("%s is another keyring than the backup's; restore to an empty --data", own)
+	}
+	return true, nil
 }
 
 // remove makes room for another attempt. If it fails, that attempt says what is in the way.
