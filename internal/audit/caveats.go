@@ -31,6 +31,11 @@ func (v *verification) notChecked() []string {
 	for _, r := range v.Recoveries {
 		add("What was lost after event %d, where an operator recovered the log with commit %d.", r.AfterEvent, r.Commit)
 	}
+	if v.OK {
+		if e, _ := v.log.keys.Find(v.log.ledger.SigningKey()); e.Retired() {
+			add("That this is the genuine log: it ends before commit %d, which replaced signing key %s. That key is retired, and whoever has it could have written this.", e.LastCommit, e.Key.ID())
+		}
+	}
 	if since := v.options.Since; since == (Checkpoint{}) {
 		add("That no commits were cut off the end: that needs an earlier head.")
 	} else if v.OK {

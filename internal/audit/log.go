@@ -30,6 +30,8 @@ type Log struct {
 	tail    Tail
 	// respelled are the events for whose exact subjects no commit vouches yet.
 	respelled []uint64
+	// keys is zero unless the Log is trusted.
+	keys trust.Set
 }
 
 // Open returns the Log of a source, to be checked against trusted keys.
@@ -39,7 +41,7 @@ func Open[K signed.Keys](source Source, keys K) (*Log, error) {
 		return nil, ErrWrongKey
 	}
 	l := newLog(source, key, first)
-	l.trusted = true
+	l.trusted, l.keys = true, signed.SetOf(keys)
 	return l, nil
 }
 

@@ -34,7 +34,7 @@ func (l *Log) Events(ctx context.Context) iter.Seq2[Event, error] {
 }
 
 func (l *Log) replay(ctx context.Context, checks ledger.Checks, o Observer) error {
-	o = o.Filled()
+	o, checks.Keys = o.Filled(), l.keys
 	checks.Applied = func(e *ledger.Entry, result projection.Result) error {
 		if e.Respelled != "" {
 			l.respelled = append(l.respelled, e.Seq)

@@ -78,6 +78,9 @@ func (l *Log) Verify(ctx context.Context, o Options) (*Report, error) {
 	if err == nil {
 		err = l.replay(ctx, checks, Observer{After: v.count})
 	}
+	if err == nil {
+		err = l.reader.assembler.LateCommit()
+	}
 	if err == nil && l.head.Commit < o.Since.Commit {
 		err = v.fault(l.head.Rekey.Seq+1, fmt.Sprintf(
 			"the log ends at commit %d, and the earlier head is at commit %d: its tail was cut off", l.head.Commit, o.Since.Commit))

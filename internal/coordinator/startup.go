@@ -110,7 +110,7 @@ func (c *Coordinator) openLog(ctx context.Context, mark ledger.Head) error {
 	if err := c.openKeyring(ctx, mark); err != nil {
 		return err
 	}
-	if err := highwater.Check(ctx, c.log, c.signer.Verifier, mark); err != nil {
+	if err := highwater.Check(ctx, c.log, mark); err != nil {
 		return err
 	}
 	warnings, err := c.log.SetUp(ctx, c.config.Replicas)

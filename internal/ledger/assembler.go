@@ -19,16 +19,20 @@ type Batch struct {
 	Head   Head
 	// Entries are the events that the commit covers. [Replay] fills them in.
 	Entries []Entry
+	// KeyChange is set if the commit installs a signing key.
+	KeyChange *KeyChange
 }
 
 // An Assembler turns the records of the rekey stream into batches.
 type Assembler struct {
-	verifier signed.Verifier
+	verifier signed.Verifier // of the key in force
+	former   []formerKey
 	head     Head
 	tip      Tip
 	loose    []looseRecord // the newest records since head
 	// badCommit is the first record since head that should have been a commit record.
 	badCommit uint64
+	late      error // see LateCommit
 }
 
 type looseRecord struct {
@@ -36,7 +40,8 @@ type looseRecord struct {
 	mark mark
 }
 
-// NewAssembler returns an Assembler for the records that follow head.
+// NewAssembler returns an Assembler for the records that follow head. The Verifier is
+// that of the key in force there.
 func NewAssembler(v signed.Verifier, head Head) *Assembler {
 	return &Assembler{verifier: v, head: head, tip: head.Rekey}
 }
@@ -71,7 +76,12 @@ func (a *Assembler) Add(r events.Record) (*Batch, error) {
 	}
 	head := Head{Commit: commit.Number, Rekey: a.tip, Membership: commit.Membership}
 	batch := &Batch{Commit: commit, Records: records, Strays: int(written.Seq-a.head.Rekey.Seq) - len(records), Head: head}
-	*a = *NewAssembler(a.verifier, head)
+	if batch.KeyChange, err = a.keyChange(commit, records); err != nil {
+		return nil, err
+	} else if batch.KeyChange != nil {
+		a.former, a.verifier = append(a.former, formerKey{a.verifier, commit.Number}), a.verifier.Only(batch.KeyChange.Key)
+	}
+	*a = Assembler{verifier: a.verifier, former: a.former, head: head, tip: head.Rekey}
 	return batch, nil
 }
 
@@ -98,6 +108,7 @@ func (a *Assembler) nextCommit(r events.Record) (*Commit, error) {
 	if a.badCommit == 0 {
 		a.badCommit = r.Seq
 	}
+	a.noteLateCommit(r)
 	return nil, nil
 }
 
@@ -140,6 +151,9 @@ func (a *Assembler) End() error {
 
 // lostCommit reports that the next commit record, last possible at seq, was not found.
 func (a *Assembler) lostCommit(seq uint64) error {
+	if a.late != nil {
+		return a.late
+	}
 	problem := "no commit record follows"
 	if a.badCommit != 0 {
 		seq, problem = a.badCommit, "the commit record is out of place, or "+signed.ErrSignature.Error()

@@ -35,7 +35,7 @@ type Commit struct {
 }
 
 // FirstEvent returns the sequence of the first event that the commit covers. It is
-// past Membership.Seq if the commit only installs a master.
+// past Membership.Seq if the commit only installs a master or a signing key.
 func (c *Commit) FirstEvent() uint64 { return c.Membership.Seq - uint64(len(c.eventMarks)) + 1 }
 
 // FirstRecord returns the sequence of the batch's first record.
@@ -122,4 +122,10 @@ func OpenCommit(v signed.Verifier, r events.Record) (*Commit, Head, error) {
 		return nil, Head{}, fmt.Errorf("commit %d was signed for sequence %d, not %d", c.Number, c.Written.Seq+1, r.Seq)
 	}
 	return c, Head{Commit: c.Number, Rekey: c.Written.extend(0, r.Subject, r.Data), Membership: c.Membership}, nil
+}
+
+// IsAt reports whether a record is the commit record of h. The hash decides, so no key is needed.
+func (h Head) IsAt(r events.Record) bool {
+	c, err := ParseCommit(signed.Body(r.Data))
+	return err == nil && r.Seq == h.Rekey.Seq && h == Head{c.Number, c.Written.extend(0, r.Subject, r.Data), c.Membership}
 }

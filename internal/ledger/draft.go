@@ -24,7 +24,7 @@ func (l *Ledger) Draft(masters rekey.Masters) (*Draft, error) {
 	case !l.isOpen():
 		return nil, errors.New("no event awaits a commit")
 	case len(l.installations) == 0:
-		return nil, errors.New("no master is installed")
+		return nil, errNoMaster
 	}
 	d := l.draft(l.close())
 	for _, r := range d.Rekeys {

@@ -6,3 +6,5 @@ var (
 	AppendInstallation = Installation.append
 	ParseInstallation  = parseInstallation
 )
+
+var CommitKeyRecord = (*Ledger).commitKeyRecord

@@ -9,6 +9,7 @@ import (
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
+	"github.com/keygrove/keygrove/trust"
 )
 
 // Checks are what Fold does besides checking that each receipt, and each rekey event's
@@ -16,6 +17,9 @@ import (
 type Checks struct {
 	// Signatures checks each record's own signature, which is what clients rely on.
 	Signatures bool
+	// Keys, unless zero, must have every signing key that the log installs, and bound the
+	// commits of those that are retired. Without them, whoever has one key can name the next.
+	Keys trust.Set
 	// Masters, if not nil, are used to recompute the key material.
 	Masters rekey.Masters
 	// Unchecked is told of each rekey whose key material needs a master not at hand.
@@ -32,6 +36,9 @@ func (l *Ledger) Fold(b *Batch, checks Checks) (*Step, error) {
 	if c.Rules < l.rules {
 		return nil, commitFault(l.verifier.Namespace, c, fmt.Sprintf("goes back to version %d of the rules", c.Rules))
 	}
+	if err := l.checkKeys(b, checks.Keys); err != nil {
+		return nil, err
+	}
 	l.rules = c.Rules
 	for i := range b.Entries {
 		if result := l.Apply(&b.Entries[i]); checks.Applied != nil {
@@ -42,6 +49,9 @@ func (l *Ledger) Fold(b *Batch, checks Checks) (*Step, error) {
 	}
 	if c.respelled != l.signedRespelled() {
 		return nil, commitFault(l.verifier.Namespace, c, "vouches for other bytes in the subject of an earlier event, which is not valid UTF-8")
+	}
+	if b.KeyChange != nil {
+		return l.foldKeyChange(b)
 	}
 	if len(c.eventMarks) == 0 {
 		return l.foldInstallation(b)

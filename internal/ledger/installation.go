@@ -14,7 +14,7 @@ import (
 // An Installation is the signed record that makes a master the current one. It has a
 // batch to itself, and every log starts with one.
 type Installation struct {
-	// Key is the coordinator's public key, so that a wrong keyring can be told from
+	// Key is the deployment's first signing key, so that a wrong keyring can be told from
 	// a damaged log.
 	Key    trust.Key
 	Master rekey.MasterID

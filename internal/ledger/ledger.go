@@ -21,7 +21,8 @@ const MaxBatchRecords = 1000
 // A Ledger is the fold of a log, with where every key came from. It is not safe for
 // concurrent use, and after any error it must be thrown away.
 type Ledger struct {
-	verifier      signed.Verifier
+	verifier      signed.Verifier // of the key in force
+	keyChanges    KeyChanges
 	state         *projection.State
 	senders       map[*projection.Group]*rekey.Sender
 	installations []Installation
@@ -47,14 +48,17 @@ type touchedGroup struct {
 	nodes int
 }
 
-var errOpenBatch = errors.New("events await a commit")
+var (
+	errOpenBatch = errors.New("events await a commit")
+	errNoMaster  = errors.New("no master is installed")
+)
 
 func (l *Ledger) isOpen() bool { return len(l.open.marks) > 0 }
 
 // New returns the Ledger of an empty log.
 func New(v signed.Verifier) *Ledger {
 	return &Ledger{
-		verifier:    v,
+		verifier:    v.Only(v.Key),
 		state:       projection.New(projection.DefaultSettings()),
 		senders:     map[*projection.Group]*rekey.Sender{},
 		leavesUnder: map[rekey.MasterID]int{},

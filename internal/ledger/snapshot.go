@@ -20,7 +20,7 @@ func (l *Ledger) AppendBinary(b []byte) ([]byte, error) {
 	}
 	b = l.membership.append(wire.AppendUint(wire.AppendUint(b, snapshotVersion), l.commits))
 	b = append(wire.AppendUint(b, l.rules), l.respelled[:]...)
-	b = wire.AppendUint(b, len(l.installations))
+	b = wire.AppendUint(l.keyChanges.append(b), len(l.installations))
 	for _, in := range l.installations {
 		b = wire.AppendUint(in.append(b), l.leavesUnder[in.Master])
 	}
@@ -46,6 +46,7 @@ func Restore(v signed.Verifier, data []byte) (*Ledger, error) {
 	l.commits, l.membership = r.Uint(), readTip(r)
 	l.rules = r.Uint()
 	r.Fill(l.respelled[:])
+	l.restoreKeyChanges(r)
 	for range r.Count(len(Installation{}.Key)) {
 		in := readInstallation(r)
 		_, seen := l.leavesUnder[in.Master]

@@ -15,7 +15,6 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
 )
 
@@ -83,7 +82,7 @@ func parse(text string) (h ledger.Head, ok bool) {
 }
 
 // Check returns [ops.ErrShortened] unless the log still holds the commit at h.
-func Check(ctx context.Context, log *ops.Log, v signed.Verifier, h ledger.Head) error {
+func Check(ctx context.Context, log *ops.Log, h ledger.Head) error {
 	if h.Commit == 0 {
 		return nil
 	}
@@ -97,7 +96,7 @@ func Check(ctx context.Context, log *ops.Log, v signed.Verifier, h ledger.Head) 
 	if err != nil && !errors.Is(err, ops.ErrNoRecord) {
 		return err
 	}
-	if _, stored, err := ledger.OpenCommit(v, record); err != nil || stored != h {
+	if !h.IsAt(record) {
 		return fmt.Errorf("%w: sequence %d of stream %s is no longer commit %d", ops.ErrShortened, h.Rekey.Seq, log.Rekey.Name(), h.Commit)
 	}
 	return nil

@@ -66,7 +66,7 @@ func TestCheckRefusesALogThatLostTheMarkedCommit(t *testing.T) {
 		must(t, err)
 		_, err = log.Rekey.Append(t.Context(), tt.stored.Rekey)
 		must(t, err)
-		if err := Check(t.Context(), log, marked.Signer.Verifier, marked.Head()); !errors.Is(err, tt.want) {
+		if err := Check(t.Context(), log, marked.Head()); !errors.Is(err, tt.want) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -76,7 +76,7 @@ func (f File) Load(ctx context.Context, log *ops.Log, v signed.Verifier) (Snapsh
 	if err != nil {
 		return Snapshot{}, fmt.Errorf("%s: %w", f, err)
 	}
-	if err := highwater.Check(ctx, log, v, s.Head); err != nil {
+	if err := highwater.Check(ctx, log, s.Head); err != nil {
 		return Snapshot{}, err
 	}
 	last, err := log.Membership.Get(ctx, s.Head.Membership.Seq)

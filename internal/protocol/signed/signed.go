@@ -39,11 +39,13 @@ const (
 	Receipts
 	Receipt
 	Status
+	SigningKey
 )
 
 var labels = map[Kind]string{
 	Rekey: "rekey", Head: "head", Welcome: "welcome", Refusal: "refusal", Commit: "commit",
 	Master: "master", Snapshot: "snapshot", Receipts: "receipts", Receipt: "receipt", Status: "status",
+	SigningKey: "signing key",
 }
 
 func (k Kind) String() string { return labels[k] }

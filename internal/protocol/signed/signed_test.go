@@ -52,7 +52,7 @@ func TestAMessageOpensOnlyAsWhatItWasSignedFor(t *testing.T) {
 
 func TestEveryKindHasItsOwnLabel(t *testing.T) {
 	seen := map[string]bool{"": true}
-	for kind := Rekey; kind <= Status; kind++ {
+	for kind := Rekey; kind <= SigningKey; kind++ {
 		if seen[kind.String()] {
 			t.Errorf("kind %d has the label %q", kind, kind)
 		}

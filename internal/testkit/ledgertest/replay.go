@@ -22,7 +22,7 @@ func Records(records []events.Record) ledger.Records {
 
 // Replay folds two streams from their start into a new Ledger.
 func Replay(v signed.Verifier, membership, rekey []events.Record, checks ledger.Checks) (*ledger.Ledger, error) {
-	l, assembler := ledger.New(v), ledger.NewAssembler(v, ledger.Origin(v))
+	l, assembler := ledger.New(v), ledger.NewAssembler(v.Only(v.Key), ledger.Origin(v))
 	err := ledger.Replay(context.Background(), assembler, Records(rekey), Records(membership), func(b *ledger.Batch) error {
 		_, err := l.Fold(b, checks)
 		return err
