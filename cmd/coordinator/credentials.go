@@ -28,7 +28,8 @@ With --users, the commands keep a cluster's users file instead.`,
 	}
 	users.AddFlags(cmd.PersistentFlags())
 	cmd.PersistentFlags().StringVar(&users.path, "users", "", "a cluster's users `FILE`; by default the embedded server's, in --data")
-	cmd.AddCommand(issueCredentialsCommand(&users), listCredentialsCommand(&users), revokeCredentialsCommand(&users))
+	cmd.AddCommand(issueCredentialsCommand(&users), listCredentialsCommand(&users), revokeCredentialsCommand(&users),
+		rewriteCredentialsCommand(&users))
 	return cmd
 }
 
@@ -139,6 +140,25 @@ This changes no group's key. To take a member out of a group, use "keygrove leav
 				return err
 			}
 			return users.report(cmd, "Revoked the credentials of "+args[0])
+		},
+	}
+}
+
+func rewriteCredentialsCommand(users *usersFile) *cobra.Command {
+	return &cobra.Command{
+		Use:   "rewrite",
+		Short: "Write a users file again, with this version's server configuration",
+		Long: `Write a users file again, with this version's server configuration. Users keep
+their keys. "issue" and "revoke" do this too, so upgrade every coordinator first.`,
+		Example: "  coordinator credentials rewrite --users users.conf",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if _, err := users.load(); err != nil {
+				return err
+			}
+			if err := users.registry().Rewrite(cmd.Context()); err != nil {
+				return err
+			}
+			return users.report(cmd, "Rewrote "+text.Printable(string(users.registry())))
 		},
 	}
 }

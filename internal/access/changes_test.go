@@ -45,7 +45,7 @@ func TestEmbeddedChangesDisturbNobody(t *testing.T) {
 	}
 	stop()
 	check(t, traffic.Wait())
-	if stored := d.stored(t)[ours]; acked == 0 || stored != acked {
+	if stored := d.stored(t)[ours+".by.p"]; acked == 0 || stored != acked {
 		t.Errorf("%d events are stored, of %d acknowledged", stored, acked)
 	}
 }
@@ -76,8 +76,8 @@ func TestRevokeDropsOnlyThatUser(t *testing.T) {
 
 		request(t, stayer, &nats.Msg{Subject: ours})
 		d.sendUntilHeard(t, "keygrove.rekey.ours", rekeys)
-		if n := d.stored(t)[ours]; n != 2 {
-			t.Errorf("%d events are stored, want 2", n)
+		if got := d.stored(t); got[ours+".by.leaver"] != 1 || got[ours+".by.stayer"] != 1 || got[ours] != 0 {
+			t.Errorf("the streams hold %v, want the two events from before and after", got)
 		}
 		for _, nc := range []*nats.Conn{stayer, member, d.coordinator.Conn()} {
 			if nc.Stats().Reconnects > 0 {

@@ -18,7 +18,8 @@ import (
 // A users file is nats-server configuration. The list that it was made from
 // stands at its top, in comments, so the two can never be out of step.
 const (
-	fileHeader  = "# Keygrove users, format 1. Change this file only with 'coordinator credentials'.\n"
+	fileHeader  = "# Keygrove users, format 2. Change this file only with 'coordinator credentials'.\n"
+	firstHeader = "# Keygrove users, format 1. Change this file only with 'coordinator credentials'.\n"
 	userPrefix  = "# user "
 	endOfList   = "# end of users\n"
 	maxFileSize = 64 << 20
@@ -88,6 +89,9 @@ func parse(content []byte) (users []User, err error) {
 	// A copy may have come by way of Windows.
 	content = bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
 	list, ok := bytes.CutPrefix(content, []byte(fileHeader))
+	if !ok {
+		list, ok = bytes.CutPrefix(content, []byte(firstHeader))
+	}
 	if !ok {
 		return nil, errors.New("line 1: not written by this version of 'coordinator credentials'")
 	}

@@ -50,7 +50,11 @@ func roleGrants(role Role, ns events.Namespace, name string, groups []string) (a
 			add(ask, ns.ServiceSubject(group, name), topic(events.TopicRenew)+"."+name)
 		}
 		if role == Publisher {
-			add(ask, topic(events.TopicAskStatus), topic(events.TopicMembership))
+			add(ask, topic(events.TopicAskStatus))
+			// The import adds the name, so the publisher neither knows nor chooses it.
+			publish := newGrant(ask, streamsAccount, topic(events.TopicMembership))
+			publish.subject += ".by." + name
+			all = append(all, publish)
 		}
 	}
 	if role == Auditor {

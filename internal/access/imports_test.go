@@ -70,13 +70,13 @@ func TestPublishersHeaders(t *testing.T) {
 				t.Errorf("%v was accepted: %s", header, answer)
 			}
 		}
-		if got := d.stored(t); len(got) != 1 || got[theirs] != 1 {
+		if got := d.stored(t); len(got) != 1 || got[theirs+".by.them"] != 1 {
 			t.Errorf("the streams hold %v, want the one event", got)
 		}
 
 		t.Run("another group's last sequence leaks", func(t *testing.T) {
 			answer := send(us, ours, nats.Header{
-				jetstream.ExpectedLastSubjSeqHeader: {"99"}, jetstream.ExpectedLastSubjSeqSubjHeader: {theirs},
+				jetstream.ExpectedLastSubjSeqHeader: {"99"}, jetstream.ExpectedLastSubjSeqSubjHeader: {theirs + ".by.them"},
 			})
 			if !strings.Contains(answer, "wrong last sequence: 1") {
 				t.Errorf("docs/access.md is out of date: %s", answer)

@@ -54,6 +54,11 @@ func (r Registry) Revoke(ctx context.Context, name string) error {
 	})
 }
 
+// Rewrite writes the same users again, with this version's server configuration.
+func (r Registry) Rewrite(ctx context.Context) error {
+	return r.edit(ctx, func(users []User) ([]User, error) { return users, nil })
+}
+
 func named(name string) func(User) bool { return func(u User) bool { return u.Name == name } }
 
 func (r Registry) edit(ctx context.Context, change func([]User) ([]User, error)) error {

@@ -79,7 +79,7 @@ func TestRepliesStayInTheAskersAccount(t *testing.T) {
 		}
 		// Two plain events and one for each reply subject, but for the one in the
 		// JetStream API. The server refuses that, and every trace, outright.
-		got, want := d.stored(t), map[string]uint64{ours: uint64(2 + len(targets) - 1)}
+		got, want := d.stored(t), map[string]uint64{ours + ".by.p": uint64(2 + len(targets) - 1)}
 		if !maps.Equal(got, want) {
 			t.Errorf("the streams hold %v, want %v", got, want)
 		}

@@ -22,6 +22,7 @@ var requests = []struct{ allowed, subject, body string }{
 	{". . . * . . O", "keygrove.membership.theirs", "{}"},
 	{". . . . . . O", "keygrove.membership.ours.more", "{}"},
 	{". . . . . . O", "shard.membership.ours", "{}"},
+	{". . . . . . O", "keygrove.membership.ours.by.p", "{}"},
 	{". . B . . . O", "keygrove.membership.ours.service.billing", "{}"},
 	{". . . . . . O", "keygrove.membership.theirs.service.billing", "{}"},
 	{". . . . . . O", "keygrove.membership.ours.service.shipping", "{}"},
