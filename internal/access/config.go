@@ -2,6 +2,7 @@ package access
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -19,84 +20,99 @@ func serverConfig(users []User) (string, error) {
 		}
 		users = []User{{Role: System, NKey: public}}
 	}
-	var b strings.Builder
-	fmt.Fprintf(&b, "system_account: %s\naccounts {\n", systemAccount)
-
-	fmt.Fprintf(&b, "  %s {\n", systemAccount)
-	writeList(&b, "users", logins(users, System))
-
-	fmt.Fprintf(&b, "  }\n  %s {\n    jetstream: enabled\n", streamsAccount)
-	writeList(&b, "users", logins(users, Coordinator, Operator))
-	writeList(&b, "exports", exports(users))
-	b.WriteString("  }\n")
-
+	exports, deliveries := map[string][]grant{}, map[string][]grant{} // by account
 	for _, u := range users {
-		if u.Role.IsClient() {
-			writeClient(&b, u)
+		for _, g := range u.exports() {
+			exports[g.account] = append(exports[g.account], g)
+		}
+		if a := u.App; a != nil {
+			exports[u.account()] = a.deliveries(u.account())
+			deliveries[a.account()] = append(deliveries[a.account()], exports[u.account()]...)
 		}
 	}
-	b.WriteString("}\n")
-	return b.String(), nil
+	var accounts strings.Builder
+	write := func(name string, settings ...string) {
+		fmt.Fprintf(&accounts, "%q {\n%s}\n", name, indent(strings.Join(settings, "")+exportsConfig(exports[name])))
+	}
+	write(systemAccount, logins(users, System))
+	write(StreamsAccount, "jetstream: enabled\n", logins(users, Coordinator, Operator))
+	stores := appStores(users)
+	for _, app := range slices.Sorted(maps.Keys(stores)) {
+		limits := fmt.Sprintf("jetstream: {max_file: %d, max_mem: %d}\n", stores[app], appMemory)
+		write(app, limits, mappingsConfig([]mapping{inbound}), importsConfig(deliveries[app]))
+	}
+	for _, u := range users {
+		if u.Role.IsClient() {
+			publish, subscribe := u.permissions()
+			login := fmt.Sprintf("users: [{nkey: %q, permissions: {\n  publish: [%s]\n  subscribe: [%s]\n}}]\n",
+				u.NKey, quoted(publish), quoted(subscribe))
+			write(u.account(), login, mappingsConfig(u.mappings()), importsConfig(u.imports()))
+		}
+	}
+	return fmt.Sprintf("system_account: %s\naccounts {\n%s}\n", systemAccount, indent(accounts.String())), nil
 }
 
-func logins(users []User, roles ...Role) (list []string) {
+func logins(users []User, roles ...Role) string {
+	var list []string
 	for _, u := range users {
 		if slices.Contains(roles, u.Role) {
 			list = append(list, fmt.Sprintf("{nkey: %q}", u.NKey))
 		}
 	}
-	return list
+	return section("users: [", list, "]")
 }
 
-func exports(users []User) (list []string) {
-	done := map[string]bool{}
-	for _, u := range users {
-		for _, g := range u.exports() {
-			if done[g.subject] {
-				continue
-			}
-			done[g.subject] = true
-			switch g.kind {
-			case listen:
-				list = append(list, fmt.Sprintf("{stream: %q}", g.subject))
-			case ask:
-				list = append(list, fmt.Sprintf("{service: %q}", g.subject))
-			case askMany:
-				list = append(list, fmt.Sprintf("{service: %q, response_type: stream}", g.subject))
-			}
+func exportsConfig(grants []grant) string {
+	var list []string
+	for _, g := range distinct(grants) {
+		switch g.kind {
+		case listen:
+			list = append(list, fmt.Sprintf("{stream: %q}", g.subject))
+		case ask:
+			list = append(list, fmt.Sprintf("{service: %q}", g.subject))
+		case askMany:
+			list = append(list, fmt.Sprintf("{service: %q, response_type: stream}", g.subject))
 		}
 	}
-	return list
+	return section("exports: [", list, "]")
 }
 
-func writeClient(b *strings.Builder, u User) {
-	var imports, mappings []string
-	for _, g := range u.imports() {
-		source := fmt.Sprintf("{account: %s, subject: %q}", g.account, g.subject)
+func importsConfig(grants []grant) string {
+	var imports []string
+	for _, g := range grants {
+		source := fmt.Sprintf("{account: %q, subject: %q}", g.account, g.subject)
 		if g.kind == listen {
 			imports = append(imports, fmt.Sprintf("{stream: %s}", source))
 		} else {
 			imports = append(imports, fmt.Sprintf("{service: %s, to: %q}", source, g.local))
 		}
-		if g.mappedFrom != "" {
-			mappings = append(mappings, fmt.Sprintf("%q: %q", g.mappedFrom, g.local))
-		}
 	}
-	publish, subscribe := u.permissions()
-	fmt.Fprintf(b, "  %q {\n", u.account())
-	if len(mappings) > 0 {
-		fmt.Fprintf(b, "    mappings: {\n      %s\n    }\n", strings.Join(mappings, "\n      "))
+	return section("imports: [", imports, "]")
+}
+
+func mappingsConfig(mappings []mapping) string {
+	var list []string
+	for _, m := range mappings {
+		list = append(list, fmt.Sprintf("%q: %q", m.from, m.to))
 	}
-	writeList(b, "imports", imports)
-	fmt.Fprintf(b, "    users: [{nkey: %q, permissions: {\n      publish: [%s]\n      subscribe: [%s]\n    }}]\n  }\n",
-		u.NKey, quoted(publish), quoted(subscribe))
+	return section("mappings: {", list, "}")
 }
 
 // quoted lists subjects, which hold nothing that needs an escape.
 func quoted(subjects []string) string { return `"` + strings.Join(subjects, `", "`) + `"` }
 
-func writeList(b *strings.Builder, key string, items []string) {
-	if len(items) > 0 {
-		fmt.Fprintf(b, "    %s: [\n      %s\n    ]\n", key, strings.Join(items, "\n      "))
+// section is empty if it has no items.
+func section(opening string, items []string, closing string) string {
+	if len(items) == 0 {
+		return ""
 	}
+	return opening + "\n" + indent(strings.Join(items, "\n")+"\n") + closing + "\n"
+}
+
+func indent(lines string) string {
+	var b strings.Builder
+	for line := range strings.Lines(lines) {
+		b.WriteString("  " + line)
+	}
+	return b.String()
 }

@@ -3,7 +3,6 @@ package access
 import (
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"math"
 	"reflect"
 	"sync"
@@ -20,30 +19,31 @@ type Gate struct {
 	streams *server.Account
 	open    bool
 
-	mu       sync.Mutex
-	users    map[string]*entrant // by public key
-	exported map[string]bool
-	accounts int
+	mu        sync.Mutex
+	users     map[string]*listedUser // by public key
+	appStores map[string]int64
+	exported  map[grant]bool
+	accounts  int
 }
 
-type entrant struct {
+type listedUser struct {
 	User
 	login *server.User // nil until the user first connects
 }
 
 // NewServer returns a server that has yet to be started, and its gate, which
-// knows no users. An open gate gives strangers the operator's rights.
+// knows no users. An open gate gives unknown clients the operator's rights.
 func NewServer(options *server.Options, open bool) (*server.Server, *Gate, error) {
-	if err := options.ProcessConfigString("accounts { " + streamsAccount + " { jetstream: enabled } }"); err != nil {
+	if err := options.ProcessConfigString("accounts { " + StreamsAccount + " { jetstream: enabled } }"); err != nil {
 		return nil, nil, err
 	}
-	g := &Gate{open: open, exported: map[string]bool{}}
+	g := &Gate{open: open, exported: map[grant]bool{}}
 	options.CustomClientAuthentication, options.AlwaysEnableNonce = g, true
 	var err error
 	if g.server, err = server.NewServer(options); err != nil {
 		return nil, nil, err
 	}
-	g.streams, err = g.server.LookupAccount(streamsAccount)
+	g.streams, err = g.server.LookupAccount(StreamsAccount)
 	return g.server, g, err
 }
 
@@ -52,17 +52,25 @@ func (g *Gate) SetUsers(users []User) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	gone := g.users
-	g.users = make(map[string]*entrant, len(users))
+	g.users = make(map[string]*listedUser, len(users))
 	for _, u := range users {
 		e := gone[u.NKey]
 		if e != nil && reflect.DeepEqual(e.User, u) {
 			delete(gone, u.NKey)
 		} else {
-			e = &entrant{User: u}
+			e = &listedUser{User: u}
 		}
 		g.users[u.NKey] = e
 	}
 	var err error
+	g.appStores = appStores(users)
+	for name := range g.appStores {
+		if app, unknown := g.server.LookupAccount(name); unknown == nil && app.JetStreamEnabled() {
+			if refused := app.UpdateJetStreamLimits(g.appLimits(name)); refused != nil {
+				g.server.Errorf("Cannot change the limit of %s: %v", name, refused)
+			}
+		}
+	}
 	for _, e := range gone {
 		if e.login != nil {
 			err = errors.Join(err, g.disconnect(e.NKey))
@@ -96,7 +104,7 @@ func (g *Gate) Check(c server.ClientAuthentication) bool {
 		return g.open
 	}
 	if e.login == nil {
-		login, err := g.admit(e.User)
+		login, err := g.setUp(e.User)
 		if err != nil {
 			g.server.Errorf("Cannot set up the account of %s: %v", e.Name, err)
 			return false
@@ -121,59 +129,3 @@ func holdsKey(c server.ClientAuthentication) bool {
 	return err == nil && key.Verify(c.GetNonce(), signature) == nil
 }
 
-// admit builds what [serverConfig] would have written for the user.
-func (g *Gate) admit(u User) (*server.User, error) {
-	switch u.Role {
-	case Coordinator, Operator:
-		return &server.User{Account: g.streams}, nil
-	case System:
-		return &server.User{Account: g.server.SystemAccount()}, nil
-	}
-	for _, offer := range u.exports() {
-		if err := g.export(offer); err != nil {
-			return nil, err
-		}
-	}
-	// An account cannot be removed, and a name can be issued again.
-	g.accounts++
-	account, err := g.server.RegisterAccount(fmt.Sprintf("%s-%d", u.account(), g.accounts))
-	if err != nil {
-		return nil, err
-	}
-	for _, grant := range u.imports() {
-		if err := g.connect(account, grant); err != nil {
-			return nil, err
-		}
-	}
-	publish, subscribe := u.permissions()
-	return &server.User{Account: account, Permissions: &server.Permissions{
-		Publish:   &server.SubjectPermission{Allow: publish},
-		Subscribe: &server.SubjectPermission{Allow: subscribe},
-	}}, nil
-}
-
-func (g *Gate) export(offer grant) (err error) {
-	switch {
-	case g.exported[offer.subject]:
-	case offer.kind == listen:
-		err = g.streams.AddStreamExport(offer.subject, nil)
-	case offer.kind == ask:
-		err = g.streams.AddServiceExport(offer.subject, nil)
-	case offer.kind == askMany:
-		err = g.streams.AddServiceExportWithResponse(offer.subject, server.Streamed, nil)
-	}
-	g.exported[offer.subject] = err == nil
-	return err
-}
-
-func (g *Gate) connect(account *server.Account, to grant) error {
-	if to.kind == listen {
-		return account.AddStreamImport(g.streams, to.subject, "")
-	}
-	if to.mappedFrom != "" {
-		if err := account.AddMapping(to.mappedFrom, to.local); err != nil {
-			return err
-		}
-	}
-	return account.AddServiceImport(g.streams, to.local, to.subject)
-}

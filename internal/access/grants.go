@@ -1,18 +1,22 @@
 package access
 
 import (
+	"fmt"
+	"slices"
+	"strings"
+
 	"github.com/keygrove/keygrove/events"
 )
 
-// streamsAccount names a directory of the store, so it can never change.
-const streamsAccount = "KEYGROVE"
+// StreamsAccount holds the streams. It names a directory of the store, so it can never change.
+const StreamsAccount = "KEYGROVE"
 
-// A grant lets a client use one subject of another account, through an import.
+// A grant lets one account use a subject of another, through an import.
 type grant struct {
 	kind    grantKind
 	account string // the account that exports the subject
 	subject string // as that account knows it
-	local   string // as the client's account imports it
+	local   string // as it is imported
 	// mappedFrom, if set, is the subject that the client uses, which its account maps to local.
 	mappedFrom string
 }
@@ -29,11 +33,40 @@ func newGrant(kind grantKind, account, subject string) grant {
 	return grant{kind: kind, account: account, subject: subject, local: subject}
 }
 
+// A mapping changes a subject within one account.
+type mapping struct{ from, to string }
+
+// mappings returns those that the importing account needs.
+func mappings(grants []grant) (all []mapping) {
+	for _, g := range grants {
+		if g.mappedFrom == "" {
+			continue
+		}
+		to := g.local
+		for n := range strings.Count(to, "*") {
+			to = strings.Replace(to, "*", fmt.Sprintf("{{wildcard(%d)}}", n+1), 1)
+		}
+		all = append(all, mapping{g.mappedFrom, to})
+	}
+	return all
+}
+
+// distinct keeps the first of equal grants.
+func distinct(grants []grant) (kept []grant) {
+	seen := map[grant]bool{}
+	for _, g := range grants {
+		if !seen[g] {
+			seen[g], kept = true, append(kept, g)
+		}
+	}
+	return kept
+}
+
 // roleGrants is the table of roles: all that a client may do in the streams' account.
 func roleGrants(role Role, ns events.Namespace, name string, groups []string) (all []grant) {
 	add := func(kind grantKind, subjects ...string) {
 		for _, subject := range subjects {
-			all = append(all, newGrant(kind, streamsAccount, subject))
+			all = append(all, newGrant(kind, StreamsAccount, subject))
 		}
 	}
 	for _, group := range groups {
@@ -52,7 +85,7 @@ func roleGrants(role Role, ns events.Namespace, name string, groups []string) (a
 		if role == Publisher {
 			add(ask, topic(events.TopicAskStatus))
 			// The import adds the name, so the publisher neither knows nor chooses it.
-			publish := newGrant(ask, streamsAccount, topic(events.TopicMembership))
+			publish := newGrant(ask, StreamsAccount, topic(events.TopicMembership))
 			publish.subject += ".by." + name
 			all = append(all, publish)
 		}
@@ -72,7 +105,7 @@ func roleGrants(role Role, ns events.Namespace, name string, groups []string) (a
 // auditGrant maps a JetStream request to another subject. Otherwise the client's own
 // account would answer first, that it has no such stream.
 func auditGrant(kind grantKind, call string) grant {
-	g := newGrant(kind, streamsAccount, "$JS.API."+call)
+	g := newGrant(kind, StreamsAccount, "$JS.API."+call)
 	g.local, g.mappedFrom = "_AUDIT."+call, g.subject
 	return g
 }
@@ -80,15 +113,31 @@ func auditGrant(kind grantKind, call string) grant {
 func (u User) account() string { return string(u.Role) + "-" + u.Name }
 
 // imports is what the user's account imports.
-func (u User) imports() []grant { return roleGrants(u.Role, u.Namespace, u.Name, u.Groups) }
+func (u User) imports() []grant {
+	return append(roleGrants(u.Role, u.Namespace, u.Name, u.Groups), u.App.grants()...)
+}
 
 // exports is what other accounts export for users like this one.
-func (u User) exports() []grant { return roleGrants(u.Role, u.Namespace, "*", []string{AllGroups}) }
+func (u User) exports() []grant {
+	return append(roleGrants(u.Role, u.Namespace, "*", []string{AllGroups}), u.App.grants()...)
+}
+
+// mappings is those of the user's account.
+func (u User) mappings() []mapping {
+	if u.App != nil {
+		return append(mappings(u.imports()), inbound)
+	}
+	return mappings(u.imports())
+}
 
 // permissions repeat the imports, so that the server reports a refusal where it would
 // otherwise drop the message.
 func (u User) permissions() (publish, subscribe []string) {
 	subscribe = []string{"_INBOX.>"}
+	if u.App != nil {
+		// Requests from other users have reply subjects that start with _R_.
+		publish, subscribe = []string{"_R_.>"}, append(subscribe, u.App.Subjects...)
+	}
 	for _, g := range u.imports() {
 		if g.kind == listen {
 			subscribe = append(subscribe, g.local)
@@ -96,5 +145,5 @@ func (u User) permissions() (publish, subscribe []string) {
 			publish = append(publish, g.local)
 		}
 	}
-	return publish, subscribe
+	return publish, slices.Compact(slices.Sorted(slices.Values(subscribe)))
 }

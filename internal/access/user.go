@@ -53,17 +53,28 @@ type User struct {
 	Role      Role             `json:"role"`
 	Namespace events.Namespace `json:"namespace,omitempty"`
 	Groups    []string         `json:"groups,omitempty"`
+	App       *App             `json:"app,omitempty"`
 	NKey      string           `json:"nkey"` // the public key
 	Issued    time.Time        `json:"issued,omitzero"`
 }
 
+// A name becomes a token of subjects, and part of an account's name.
+const nameRule = "1 to 64 letters, digits, _ or -, starting with a letter or digit"
+
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
 
-// Check reports what is wrong with the user's name, role, namespace or groups.
+// Check reports what is wrong with the user's name, role, namespace, groups or application.
 func (u User) Check() error {
+	if err := u.checkRole(); err != nil || u.App == nil {
+		return err
+	}
+	return u.App.check(u.Role, u.Namespace)
+}
+
+func (u User) checkRole() error {
 	switch {
 	case !validName.MatchString(u.Name):
-		return fmt.Errorf("name %.80q is not 1 to 64 letters, digits, _ or -, starting with a letter or digit", u.Name)
+		return fmt.Errorf("name %.80q is not %s", u.Name, nameRule)
 	case !slices.Contains(Roles(), u.Role):
 		return fmt.Errorf("role %.80q is not one of %v", u.Role, Roles())
 	case u.Role.hasGroups() && len(u.Groups) == 0:

@@ -1,0 +1,103 @@
+package access
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/nats-io/nats-server/v2/server"
+)
+
+// setUp builds what [serverConfig] would have written for the user.
+func (g *Gate) setUp(u User) (*server.User, error) {
+	switch u.Role {
+	case Coordinator, Operator:
+		return &server.User{Account: g.streams}, nil
+	case System:
+		return &server.User{Account: g.server.SystemAccount()}, nil
+	}
+	// An account cannot be removed, and a name can be issued again.
+	g.accounts++
+	account, err := g.server.RegisterAccount(fmt.Sprintf("%s-%d", u.account(), g.accounts))
+	if err != nil {
+		return nil, err
+	}
+	if u.App != nil {
+		app, err := g.startApp(u.App.account())
+		if err != nil {
+			return nil, err
+		}
+		deliveries := u.App.deliveries(account.Name)
+		if err := g.link(app, deliveries, deliveries, []mapping{inbound}); err != nil {
+			return nil, err
+		}
+	}
+	if err := g.link(account, u.exports(), u.imports(), u.mappings()); err != nil {
+		return nil, err
+	}
+	publish, subscribe := u.permissions()
+	return &server.User{Account: account, Permissions: &server.Permissions{
+		Publish:   &server.SubjectPermission{Allow: publish},
+		Subscribe: &server.SubjectPermission{Allow: subscribe},
+	}}, nil
+}
+
+// startApp makes an application's account, and loads its streams, unless that is done.
+func (g *Gate) startApp(name string) (*server.Account, error) {
+	app, _ := g.server.LookupOrRegisterAccount(name)
+	if app.JetStreamEnabled() {
+		return app, nil
+	}
+	if err := app.EnableJetStream(g.appLimits(name), nil); err != nil {
+		return nil, fmt.Errorf("%w: every application's --app-store must fit in the server's --max-store and free space", err)
+	}
+	return app, nil
+}
+
+func (g *Gate) appLimits(name string) map[string]server.JetStreamAccountLimits {
+	const unlimited = -1
+	return map[string]server.JetStreamAccountLimits{"": {
+		MaxStore: g.appStores[name], MaxMemory: appMemory,
+		MaxStreams: unlimited, MaxConsumers: unlimited, MaxAckPending: unlimited,
+		MemoryMaxStreamBytes: unlimited, StoreMaxStreamBytes: unlimited,
+	}}
+}
+
+// link gives an account its imports and mappings, and other accounts the exports for them.
+func (g *Gate) link(account *server.Account, exports, imports []grant, mappings []mapping) (err error) {
+	for _, export := range exports {
+		err = errors.Join(err, g.addExport(export))
+	}
+	for _, grant := range imports {
+		err = errors.Join(err, g.addImport(account, grant))
+	}
+	for _, m := range mappings {
+		err = errors.Join(err, account.AddMapping(m.from, m.to))
+	}
+	return err
+}
+
+func (g *Gate) addExport(export grant) error {
+	account, err := g.server.LookupAccount(export.account)
+	switch {
+	case err != nil, g.exported[export]:
+	case export.kind == listen:
+		err = account.AddStreamExport(export.subject, nil)
+	case export.kind == ask:
+		err = account.AddServiceExport(export.subject, nil)
+	case export.kind == askMany:
+		err = account.AddServiceExportWithResponse(export.subject, server.Streamed, nil)
+	}
+	g.exported[export] = err == nil
+	return err
+}
+
+func (g *Gate) addImport(account *server.Account, grant grant) error {
+	exporter, err := g.server.LookupAccount(grant.account)
+	if err != nil {
+		return err
+	}
+	if grant.kind == listen {
+		return account.AddStreamImport(exporter, grant.subject, "")
+	}
+	return account.AddServiceImport(exporter, grant.local, grant.subject)
+}
