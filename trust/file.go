@@ -1,6 +1,7 @@
 package trust
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,7 +14,7 @@ import (
 // rereadAfter is how long a key stays trusted after the file has retired it.
 const rereadAfter = time.Second
 
-// LoadSet reads a Set from a file, and keeps to that file: a new copy takes effect
+// LoadSet reads a Set from a trust file or a bundle, and keeps to that file: a new copy takes effect
 // within a second, with no restart. While the file is missing, damaged or another
 // deployment's, the keys that were last read stay.
 func LoadSet(path string) (Set, error) {
@@ -35,10 +36,22 @@ func load[T any](path string, parse func([]byte) (T, error)) (parsed T, err erro
 	if err != nil {
 		return parsed, fmt.Errorf("read the coordinator's public key: %w", err)
 	}
-	if parsed, err = parse(text); err != nil {
+	defer clear(text) // a bundle has secrets too
+	if parsed, err = parse(unbundle(text)); err != nil {
 		return parsed, fmt.Errorf("%s: %w", path, err)
 	}
 	return parsed, nil
+}
+
+// unbundle returns the keys' text from a client's bundle, and any other text as it is.
+func unbundle(text []byte) []byte {
+	var bundle struct {
+		Trust string `json:"trust"`
+	}
+	if json.Unmarshal(text, &bundle) != nil {
+		return text
+	}
+	return []byte(bundle.Trust)
 }
 
 // A source holds a Set's entries, which are replaced and never changed.

@@ -26,70 +26,10 @@ func credentialsCommand() *cobra.Command {
 A running embedded server has applied a change by the time the command returns.
 With --users, the commands keep a cluster's users file instead.`,
 	}
-	users.AddFlags(cmd.PersistentFlags())
+	users.Deployment.AddFlags(cmd.PersistentFlags())
 	cmd.PersistentFlags().StringVar(&users.path, "users", "", "a cluster's users `FILE`; by default the embedded server's, in --data")
 	cmd.AddCommand(issueCredentialsCommand(&users), listCredentialsCommand(&users), revokeCredentialsCommand(&users),
-		rewriteCredentialsCommand(&users))
-	return cmd
-}
-
-func issueCredentialsCommand(users *usersFile) *cobra.Command {
-	var (
-		user access.User
-		out  string
-	)
-	cmd := &cobra.Command{
-		Use:   "issue NAME --role ROLE",
-		Short: "Let a new user in, and write its nkey file",
-		Long: `Let a new user in, and write its nkey file. Keygrove's commands and the nats CLI
-take that file as --nkey.
-
-Clients, each held to --namespace:
-  publisher    changes the membership of its groups
-  member       follows the keys of its groups
-  service      the same, and adds and removes its own replicas, named NAME/...
-  auditor      reads the whole log, and writes nothing
-
-Without limits, and mainly for a cluster:
-  coordinator  runs "coordinator serve --server"
-  operator     runs every command, and backs up streams
-  system       administers the NATS servers`,
-		Example: `  coordinator credentials issue hr-sync --role publisher --group staff,contractors
-  coordinator credentials issue alice --role member --group staff --out alice.nk
-  coordinator credentials issue billing --role service --group orders
-  coordinator credentials issue ops --role operator --users users.conf`,
-		Args: oneArgument("NAME"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			user.Name = args[0]
-			if user.Role.IsClient() {
-				user.Namespace = users.Namespace()
-			}
-			if err := user.Check(); err != nil {
-				return cli.Usagef("%w", err)
-			}
-			if out == "" {
-				out = user.Name + ".nk"
-			}
-			if users.path == "" {
-				if err := users.MakeDir(); err != nil {
-					return err
-				}
-			}
-			if _, err := users.registry().Issue(cmd.Context(), user, out); err != nil {
-				return err
-			}
-			return users.report(cmd, fmt.Sprintf("Issued %s credentials to %s: use --nkey %s", user.Role, user.Name, text.Printable(out)))
-		},
-	}
-	var roles []string
-	for _, role := range access.Roles() {
-		roles = append(roles, string(role))
-	}
-	cmd.Flags().StringVar((*string)(&user.Role), "role", "", "`ROLE`: "+strings.Join(roles, ", "))
-	cmd.Flags().StringSliceVarP(&user.Groups, "group", "g", nil, "a publisher's, member's or service's `GROUPS`, with commas between; '*' for all")
-	cmd.Flags().StringVar(&out, "out", "", "the nkey `FILE` to make; by default NAME.nk")
-	cobra.CheckErr(cmd.MarkFlagRequired("role"))
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("role", cobra.FixedCompletions(roles, cobra.ShellCompDirectiveNoFileComp)))
+		rewriteCredentialsCommand(&users), bundleCommand(), exportsCommand(&users), importsCommand(&users))
 	return cmd
 }
 
@@ -165,8 +105,8 @@ their keys. "issue" and "revoke" do this too, so upgrade every coordinator first
 
 // usersFile is the flags that say whose users are meant.
 type usersFile struct {
-	cli.Deployment
-	path string
+	cli.Connection // for bundles: these commands never dial
+	path           string
 }
 
 func (f *usersFile) registry() access.Registry {

@@ -91,7 +91,7 @@ func newPublisher(cmd *cobra.Command, conn *cli.Connection, nc *nats.Conn) (*pub
 
 // receiptKey is zero, and receipts go unchecked, if nothing says whose key to trust.
 func receiptKey(cmd *cobra.Command, conn *cli.Connection) (trust.Set, error) {
-	if conn.External() && !cmd.Flags().Changed("trust") && !cmd.Flags().Changed("data") {
+	if conn.External() && !conn.HasBundle() && !cmd.Flags().Changed("trust") && !cmd.Flags().Changed("data") {
 		fmt.Fprintln(cmd.ErrOrStderr(), "warning: without --trust, the coordinator's signature is not checked")
 		return trust.Set{}, nil
 	}

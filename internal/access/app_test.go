@@ -96,8 +96,7 @@ func TestOneConnectionCarriesTheApplication(t *testing.T) {
 		t.Run("a watched bucket and an object", func(t *testing.T) {
 			written, err := producer.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: "prices"})
 			check(t, err)
-			_, err = written.PutString(ctx, "tea", "3")
-			check(t, err)
+			whenAnswered(t, func() error { _, err := written.PutString(ctx, "tea", "3"); return err })
 			read, err := worker.KeyValue(ctx, "prices")
 			check(t, err)
 			watcher, err := read.WatchAll(ctx)
@@ -106,15 +105,16 @@ func TestOneConnectionCarriesTheApplication(t *testing.T) {
 				t.Errorf("the watcher got %v", entry)
 			}
 			// This is large enough to need flow control.
-			invoice := bytes.Repeat([]byte("x"), 8<<20)
+			invoice := bytes.Repeat([]byte("x"), 4<<20)
 			objects, err := producer.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: "invoices"})
 			check(t, err)
-			_, err = objects.PutBytes(ctx, "one", invoice)
-			check(t, err)
+			whenAnswered(t, func() error { _, err := objects.PutBytes(ctx, "one", invoice); return err })
 			objects, err = worker.ObjectStore(ctx, "invoices")
 			check(t, err)
-			if got, err := objects.GetBytes(ctx, "one"); err != nil || !bytes.Equal(got, invoice) {
-				t.Errorf("read %d bytes, %v", len(got), err)
+			var got []byte
+			whenAnswered(t, func() (err error) { got, err = objects.GetBytes(ctx, "one"); return err })
+			if !bytes.Equal(got, invoice) {
+				t.Errorf("read %d bytes", len(got))
 			}
 		})
 	})

@@ -138,16 +138,21 @@ func dial(t *testing.T, o connect.Options) jetstream.JetStream {
 	return natstest.Dial(t, o, nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
 }
 
-// request waits out the moment in which interest has yet to cross a cluster.
-func request(t *testing.T, nc *nats.Conn, m *nats.Msg) (answer *nats.Msg) {
+// whenAnswered repeats a call while interest has yet to cross a cluster.
+func whenAnswered(t *testing.T, call func() error) {
 	t.Helper()
-	natstest.Eventually(t, "a responder on "+m.Subject, func() bool {
-		var err error
-		if answer, err = nc.RequestMsg(m, timeout); !errors.Is(err, nats.ErrNoResponders) {
+	natstest.Eventually(t, "a responder", func() bool {
+		err := call()
+		if !errors.Is(err, nats.ErrNoResponders) && !errors.Is(err, jetstream.ErrNoStreamResponse) {
 			check(t, err)
 		}
 		return err == nil
 	})
+}
+
+func request(t *testing.T, nc *nats.Conn, m *nats.Msg) (answer *nats.Msg) {
+	t.Helper()
+	whenAnswered(t, func() (err error) { answer, err = nc.RequestMsg(m, timeout); return err })
 	return answer
 }
 

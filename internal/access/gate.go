@@ -128,4 +128,3 @@ func holdsKey(c server.ClientAuthentication) bool {
 	}
 	return err == nil && key.Verify(c.GetNonce(), signature) == nil
 }
-

@@ -8,10 +8,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/gofrs/flock"
 
+	"github.com/keygrove/keygrove/internal/access/bundle"
 	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
@@ -27,6 +29,18 @@ type Registry string
 
 // Issue adds a user with a new key, whose seed it writes to keyFile.
 func (r Registry) Issue(ctx context.Context, u User, keyFile string) (User, error) {
+	return r.issue(ctx, u, func(seed []byte) error { return secretfile.Create(keyFile, seed) })
+}
+
+// IssueBundle is [Registry.Issue], but writes the seed into a bundle.
+func (r Registry) IssueBundle(ctx context.Context, u User, b bundle.Bundle, path string) (User, error) {
+	return r.issue(ctx, u, func(seed []byte) error {
+		b.Name, b.NKey = u.Name, strings.TrimSpace(string(seed))
+		return b.Create(path)
+	})
+}
+
+func (r Registry) issue(ctx context.Context, u User, saveSeed func([]byte) error) (User, error) {
 	if err := u.Check(); err != nil {
 		return u, err
 	}
@@ -40,7 +54,7 @@ func (r Registry) Issue(ctx context.Context, u User, keyFile string) (User, erro
 			return nil, fmt.Errorf("%q already has credentials: revoke them first, or choose another name", u.Name)
 		}
 		// A crash after this leaves a key that opens nothing.
-		return append(users, u), secretfile.Create(keyFile, seed)
+		return append(users, u), saveSeed(seed)
 	})
 }
 

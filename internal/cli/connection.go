@@ -24,6 +24,9 @@ type Connection struct {
 	options connect.Options
 	trust   string
 	serving bool
+
+	bundle        bundleFlag
+	namespaceFlag *pflag.Flag
 }
 
 // AddFlags registers a client's flags.
@@ -40,6 +43,8 @@ func (c *Connection) AddServeFlags(flags *pflag.FlagSet) {
 
 func (c *Connection) addFlags(flags *pflag.FlagSet, serverUsage string) {
 	c.Deployment.AddFlags(flags)
+	c.namespaceFlag = flags.Lookup("namespace")
+	flags.Var(&c.bundle, "bundle", "`FILE` with servers, credentials, trusted key and namespace, as 'coordinator credentials' writes; other flags override it")
 	flags.StringVarP(&c.options.Server, "server", "s", "", serverUsage)
 	flags.StringVar(&c.options.Context, "context", "", "`NAME` of a nats CLI context")
 	flags.StringVar(&c.options.Creds, "creds", "", "NATS credentials `FILE`")
@@ -63,25 +68,24 @@ func (c *Connection) addFlags(flags *pflag.FlagSet, serverUsage string) {
 	}
 }
 
-// External reports whether a server or a context was given.
-func (c *Connection) External() bool { return c.options.Server != "" || c.options.Context != "" }
+// External reports whether a server, a context or a bundle was given.
+func (c *Connection) External() bool {
+	return c.options.Server != "" || c.options.Context != "" || c.HasBundle()
+}
 
 // Anonymous reports whether no credentials were given. The client is then the local
 // operator, or the guest of an open server.
 func (c *Connection) Anonymous() bool {
 	o := c.options
-	return cmp.Or(o.Context, o.Creds, o.NKey, o.User, o.Token, o.TLSCert) == "" && !strings.Contains(o.Server, "@")
+	return cmp.Or(c.bundle.path, o.Context, o.Creds, o.NKey, o.User, o.Token, o.TLSCert) == "" && !strings.Contains(o.Server, "@")
 }
 
 // Timeout returns how long to wait for an answer.
 func (c *Connection) Timeout() time.Duration { return c.options.Timeout }
 
-// TrustFile returns the path of the coordinator's public key.
+// TrustFile returns the path of the file or bundle with the coordinator's public key.
 func (c *Connection) TrustFile() string {
-	if c.trust != "" {
-		return c.trust
-	}
-	return filepath.Join(c.Dir(), "coordinator.pub")
+	return cmp.Or(c.trust, c.bundle.path, filepath.Join(c.Dir(), "coordinator.pub"))
 }
 
 // Trust returns the coordinator's public keys.
@@ -110,7 +114,7 @@ func (c *Connection) JetStream(ctx context.Context, extra ...nats.Option) (jetst
 		return nil, Usagef("--timeout must be more than zero")
 	}
 	options := c.options
-	options.DataDir = c.Dir()
+	options.DataDir, options.Bundle = c.Dir(), c.bundle.path
 	running, ok := ctx.Value(invocationKey{}).(*invocation)
 	if c.serving || !ok {
 		return connect.DialJetStream(options, extra...)

@@ -1,6 +1,6 @@
 // Package connect dials the NATS server of a Keygrove deployment. It takes
 // credentials as the nats CLI does, and needs none beside a default
-// "coordinator serve" on the same machine.
+// "coordinator serve" on the same machine. [Open] takes everything from one file.
 package connect
 
 import (
@@ -8,6 +8,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,6 +25,9 @@ type Options struct {
 	// Context is the name of a nats CLI context, or the absolute path of its
 	// file. The other fields override what it says.
 	Context string
+	// Bundle is a file with servers and credentials, as [Open] takes. It cannot be
+	// given with Context. The other fields override what it says.
+	Bundle string
 	// DataDir is where to look for an embedded server, if not [DefaultDataDir].
 	// Its operator's key is used only for that server, and only when no other
 	// credentials are given.
@@ -82,7 +86,7 @@ func DialJetStream(o Options, extra ...nats.Option) (jetstream.JetStream, error)
 	}
 	var js jetstream.JetStream
 	timeout := jetstream.WithDefaultTimeout(nc.Opts.Timeout)
-	switch domain := cmp.Or(o.JSDomain, context.JSDomain); {
+	switch domain := context.JSDomain; {
 	case domain != "":
 		js, err = jetstream.NewWithDomain(nc, domain, timeout)
 	case context.JSAPIPrefix != "":
@@ -97,7 +101,12 @@ func DialJetStream(o Options, extra ...nats.Option) (jetstream.JetStream, error)
 }
 
 func (o Options) dial(extra []nats.Option) (nc *nats.Conn, context natscontext.Settings, err error) {
-	if o.Context == "" {
+	var bundled []nats.Option
+	if o.Bundle != "" {
+		if o, bundled, err = o.withBundle(); err != nil {
+			return nil, context, err
+		}
+	} else if o.Context == "" {
 		var operator []nats.Option
 		if o.Server, operator, err = o.findLocal(); err != nil {
 			return nil, context, err
@@ -108,7 +117,7 @@ func (o Options) dial(extra []nats.Option) (nc *nats.Conn, context natscontext.S
 	if err != nil {
 		return nil, context, err
 	}
-	options = append(append(options, extra...), ownInbox)
+	options = slices.Concat(bundled, options, extra, []nats.Option{ownInbox})
 	if o.Context == "" {
 		nc, err = nats.Connect(o.Server, options...)
 	} else {
@@ -117,6 +126,7 @@ func (o Options) dial(extra []nats.Option) (nc *nats.Conn, context natscontext.S
 	if err != nil {
 		return nil, context, o.explain(err)
 	}
+	context.JSDomain = cmp.Or(o.JSDomain, context.JSDomain)
 	return nc, context, nil
 }
 
@@ -188,7 +198,7 @@ func (o Options) credentials() (nats.Option, error) {
 	}
 }
 
-// forgetCredentials drops what a context has set.
+// forgetCredentials drops what a context or a bundle has set.
 func forgetCredentials(n *nats.Options) error {
 	n.User, n.Password, n.Token, n.Nkey = "", "", "", ""
 	n.UserJWT, n.SignatureCB = nil, nil

@@ -23,7 +23,7 @@ func (o Options) explain(err error) error {
 	switch {
 	case errors.Is(err, nats.ErrNoServers), errors.Is(err, syscall.ECONNREFUSED):
 		hint = "; is the server, or 'coordinator serve', running?"
-	case refused && (o.hasCredentials() || o.Context != "" || strings.Contains(o.Server, "@")):
+	case refused && (o.hasCredentials() || o.Context != "" || o.Bundle != "" || strings.Contains(o.Server, "@")):
 		hint = "; the credentials are wrong, revoked, or for another server"
 	case refused:
 		hint = "; it needs credentials, such as --nkey with a file from 'coordinator credentials issue'"
