@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nkeys"
 
@@ -95,26 +94,17 @@ func TestAReleasedUsersFileNamesPublishersOnceRewritten(t *testing.T) {
 		check(t, err)
 		content, logins[u.Name] = bytes.ReplaceAll(content, []byte(u.NKey), []byte(public)), nats.Nkey(public, key.Sign)
 	}
-	dir := t.TempDir()
-	file, config := filepath.Join(dir, "users.conf"), filepath.Join(dir, "nats.conf")
+	file := filepath.Join(t.TempDir(), "users.conf")
 	check(t, os.WriteFile(file, content, 0o600))
-	check(t, os.WriteFile(config, []byte("listen: 127.0.0.1:-1\njetstream { store_dir: '"+dir+"' }\ninclude users.conf\n"), 0o600))
-	options, err := server.ProcessConfigFile(config)
-	check(t, err)
-	options.NoSigs, options.NoLog = true, true
-	s, err := server.NewServer(options)
-	check(t, err)
-	s.Start()
-	t.Cleanup(s.Shutdown)
-	natstest.Eventually(t, "the server to start", func() bool { return s.ReadyForConnections(timeout) })
+	s := natstest.StartFile(t, file)
 
-	d := &deployment{coordinator: natstest.JetStream(t, natstest.Connect(t, s.ClientURL(), logins["ops"]))}
+	d := &deployment{coordinator: s.JetStream(logins["ops"])}
 	d.setUp(t, 1)
-	hr := natstest.Connect(t, s.ClientURL(), logins["hr"])
+	hr := s.Connect(logins["hr"])
 	request(t, hr, &nats.Msg{Subject: ours})
 	check(t, access.Registry(file).Rewrite(t.Context()))
-	check(t, s.Reload())
-	check(t, s.Reload())
+	s.Reload()
+	s.Reload()
 	request(t, hr, &nats.Msg{Subject: ours})
 	if got := d.publishers(t); len(got) != 2 || got[""] != 1 || got["hr"] != 1 {
 		t.Errorf("the log's publishers are %v, want one unknown and then hr", got)

@@ -15,6 +15,8 @@ func TestGuides(t *testing.T) {
 		"libraries":     buildAProgramOutside,
 		"operations":    replaceTheMaster,
 		"access":        besideACoordinator("docs/access.md"),
+		"own server":    addToAConfigurationFile,
+		"operator mode": addInOperatorMode,
 		"certificates":  makeCertificates,
 		"audit":         besideACoordinator("docs/audit.md"),
 		"traces":        besideACoordinator("docs/traces.md"),

@@ -46,6 +46,25 @@ func Start(t testing.TB, options ...Option) *Server {
 	return s
 }
 
+// StartFile starts a server from a configuration file, with JetStream, on a free port.
+func StartFile(t testing.TB, path string) *Server {
+	t.Helper()
+	return Start(t, func(o *server.Options) {
+		port := o.Port
+		check(t, o.ProcessConfigFile(path))
+		o.Host, o.Port = "127.0.0.1", port
+	})
+}
+
+// Reload reads the configuration file again.
+func (s *Server) Reload() {
+	s.t.Helper()
+	options := s.options.Clone()
+	options.Accounts, options.Users, options.Nkeys = nil, nil, nil
+	check(s.t, options.ProcessConfigFile(options.ConfigFile))
+	check(s.t, s.running.ReloadOptions(options))
+}
+
 // URL returns the server's address, which a restart keeps.
 func (s *Server) URL() string { return loopbackURL(s.options.Port) }
 
