@@ -60,10 +60,7 @@ func TestCredentialsAreIssuedListedAndRevokedWhileServing(t *testing.T) {
 func TestCredentialsMistakes(t *testing.T) {
 	m, keys := newMachine(t, nil), t.TempDir()
 	t.Chdir(keys)
-	run := func(code int, says, args string) {
-		t.Helper()
-		m.run(code, says, strings.Fields("credentials "+args)...)
-	}
+	run := m.credentials
 	run(1, "does not exist", "list")
 	run(2, "needs at least one group", "issue ann --role member")
 	run(2, "is not one of", "issue ann --role king")

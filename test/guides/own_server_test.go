@@ -23,7 +23,7 @@ const ownServer = "docs/own-server.md"
 
 func addToAConfigurationFile(d *desk) {
 	// The server cannot start until the page's first commands have run, so they run twice.
-	page := read(d.t, ownServer)
+	page := read(d.t, filepath.Join(natstest.ModuleRoot(d.t), ownServer))
 	_, section, _ := strings.Cut(page, "## With a configuration file")
 	d.shell(fenced(section, "sh"))
 	config := filepath.Join(d.Dir, "nats.conf")
@@ -63,6 +63,15 @@ func addInOperatorMode(d *desk) {
 		nsc push --all --account-jwt-server-url "$NATS_URL"`)
 	d.expect("bob is in staff", "keygrove join --creds hr.creds --trust data/coordinator.pub --group staff --member bob")
 	d.expect("OK: ", "replayer verify --creds hr.creds")
+
+	// Without a token, an account cannot import another's name.
+	d.shell(`nsc add import --account HR --src-account "$(nsc describe account KEYGROVE --field sub | tr -d '"')" \
+			--service --remote-subject keygrove.membership.orders.by.shop --local-subject as.shop
+		nsc push --all --account-jwt-server-url "$NATS_URL"`)
+	hr := natstest.Dial(d.t, connect.Options{Server: url, Creds: filepath.Join(d.Dir, "hr.creds")}).Conn()
+	if _, err := hr.RequestWithContext(servicetest.Context(d.t), "as.shop", nil); !errors.Is(err, nats.ErrNoResponders) {
+		d.t.Errorf("an import without a token gave %v", err)
+	}
 }
 
 // useTheShopsAccount checks that one connection has its own streams and its roles, and no more.
@@ -73,11 +82,11 @@ func useTheShopsAccount(d *desk, operator connect.Options) {
 	defer shop.Close()
 	identity, err := member.GenerateIdentity(member.X25519)
 	d.check(err)
-	p, err := publisher.New(shop.Conn, publisher.Config{Trust: shop.Trust, Namespace: shop.Namespace})
+	p, err := publisher.New(shop.Conn, publisher.Config{TrustSet: shop.TrustSet, Namespace: shop.Namespace})
 	d.check(err)
 	joined, err := p.Join(ctx, "orders", "carol", identity.KeyID())
 	d.check(err)
-	m, err := member.Follow(ctx, shop.Conn, member.Config{Group: "orders", Name: "carol", Identity: identity, Trust: shop.Trust})
+	m, err := member.Follow(ctx, shop.Conn, member.Config{Group: "orders", Name: "carol", Identity: identity, TrustSet: shop.TrustSet})
 	d.check(err)
 	defer m.Close()
 	rotated, err := p.Rotate(ctx, "orders")
