@@ -51,8 +51,8 @@ the keys in one of them. SAVED compares with a commit for each change.`,
 }
 
 func (f *costsFlags) run(cmd *cobra.Command) error {
-	if q := f.query; !q.Until.IsZero() && !q.From.Before(q.Until) {
-		return cli.Usagef("--from must be before --until")
+	if err := checkPeriod(f.query.From, f.query.Until); err != nil {
+		return err
 	}
 	var bill *query.Bill
 	p, err := f.source.ask(cmd, f.query.Group, func(t query.Timeline) (err error) {

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strings"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
@@ -28,54 +26,49 @@ func writeHistory(w io.Writer, format cli.Format, p provenance, h *query.History
 }
 
 func membershipsTable(h *query.History) *text.Table {
-	t := text.NewTable("group", "joined", "joined_by", "left", "left_by", "could_read", "removal_seconds")
+	t := text.NewTable("group", "joined", "joined_by", "left", "left_by", "could_read", "removal_seconds", "join_publisher", "leave_publisher")
 	for _, m := range h.Memberships {
 		left := cmp.Or(m.Left, &query.Change{})
-		t.Add(text.String(m.Group), wordCell(m.Joined.Word), text.String(m.Joined.Actor), wordCell(left.Word), text.String(left.Actor),
-			text.String(describeEpochs(m)), optionalFloat(m.RemovalSeconds, 3))
+		t.Add(text.String(m.Group), whenCell(m.Joined.Origin), text.String(m.Joined.Actor), whenCell(left.Origin), text.String(left.Actor),
+			text.String(describeEpochs(m)), optionalFloat(m.RemovalSeconds, 3), publisherCell(m.Joined.Origin), publisherCell(left.Origin))
 	}
 	return t
 }
 
-// wordCell says when an event came, even in a trace without times.
-func wordCell(w query.Word) text.Cell {
-	if w.Time.IsZero() && w.Sequence != 0 {
-		return text.String(fmt.Sprint("sequence ", w.Sequence))
+// whenCell says when an event came, even in a trace without times.
+func whenCell(o query.Origin) text.Cell {
+	if o.Time.IsZero() && o.Sequence != 0 {
+		return text.String(fmt.Sprint("sequence ", o.Sequence))
 	}
-	return timeCell(w.Time)
+	return timeCell(o.Time)
 }
 
 func describeEpochs(m *query.Membership) string {
+	epochs, ok := m.Readable()
 	switch {
-	case len(m.CouldRead) == 0 && m.Left != nil && m.Left.Epoch == m.Joined.Epoch:
+	case !ok && m.Left != nil && m.Left.Epoch == m.Joined.Epoch:
 		return "nothing: left in the same commit"
-	case len(m.CouldRead) == 0:
+	case !ok:
 		return "nothing: no key_id"
 	}
-	// One identity takes over where the last left off.
-	first, last := m.CouldRead[0].First, m.CouldRead[len(m.CouldRead)-1].Last
-	text := fmt.Sprintf("epochs %d to %d", first, last)
-	if first == last {
-		text = fmt.Sprintf("epoch %d", first)
-	}
+	described := epochs.String()
 	if m.Left == nil {
-		text += " so far"
+		described += " so far"
+	}
+	if own := m.CouldRead[0].First + m.CouldRead[0].Shared; epochs.First < own {
+		described += fmt.Sprintf(", before %d by shared history", own)
 	}
 	if !m.BackwardSecrecy {
-		text += ", and perhaps earlier"
+		described += ", and perhaps earlier"
 	}
-	return text
+	return described
 }
 
 func changesTable(h *query.History) *text.Table {
-	t := text.NewTable("sequence", "time", "group", "op", "outcome", "epoch", "actor", "reason")
+	t := text.NewTable("sequence", "time", "group", "op", "outcome", "epoch", "publisher", "actor", "reason")
 	for _, c := range h.Events {
-		var epoch text.Cell
-		if c.Outcome == events.Applied {
-			epoch = text.Int(c.Epoch)
-		}
-		t.Add(text.Int(c.Sequence), timeCell(c.Time), text.String(c.Group), text.String(string(c.Op)),
-			text.String(strings.TrimSuffix(string(c.Outcome)+": "+string(c.Code), ": ")), epoch, text.String(c.Actor), text.String(c.Reason))
+		t.Add(text.Int(c.Sequence), timeCell(c.Time), text.String(c.Group), text.String(string(c.Op)), text.String(c.Result()),
+			epochCell(c), publisherCell(c.Origin), text.String(c.Actor), text.String(c.Reason))
 	}
 	return t
 }

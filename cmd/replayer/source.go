@@ -37,8 +37,9 @@ func (f *logFlags) addFlags(cmd *cobra.Command) {
 // A logSource is an open archive or a server's log.
 type logSource struct {
 	audit.Source
-	name  string
-	close func()
+	name   string
+	close  func()
+	server *ops.Log // nil for an archive
 }
 
 func (f *logFlags) openSource(cmd *cobra.Command) (*logSource, error) {
@@ -53,12 +54,13 @@ func (f *logFlags) openSource(cmd *cobra.Command) (*logSource, error) {
 	if f.Anonymous() {
 		open = audit.ScanLive
 	}
-	live, err := open(cmd.Context(), ops.NewLog(js, f.Namespace()))
+	server := ops.NewLog(js, f.Namespace())
+	live, err := open(cmd.Context(), server)
 	if err != nil {
 		js.Conn().Close()
 		return nil, err
 	}
-	return &logSource{live, "the log", func() { live.Close(); js.Conn().Close() }}, nil
+	return &logSource{live, "the log", func() { live.Close(); js.Conn().Close() }, server}, nil
 }
 
 func (f *logFlags) openArchive(cmd *cobra.Command) (_ *logSource, err error) {
@@ -77,7 +79,7 @@ func (f *logFlags) openArchive(cmd *cobra.Command) (_ *logSource, err error) {
 		file.Close()
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return &logSource{reader, name, func() { file.Close() }}, nil
+	return &logSource{reader, name, func() { file.Close() }, nil}, nil
 }
 
 // isArchive looks only into a plain file, which can be read again.
@@ -97,8 +99,9 @@ func isArchive(path string) bool {
 // An openLog is a log that is ready to replay. Pass its errors through logError.
 type openLog struct {
 	*audit.Log
-	name  string
-	close func()
+	name   string
+	close  func()
+	server *ops.Log
 }
 
 // open opens the log, and warns if there is no trusted key to check it by.
@@ -112,7 +115,7 @@ func (f *logFlags) open(cmd *cobra.Command) (*openLog, error) {
 		source.close()
 		return nil, err
 	}
-	return &openLog{log, source.name, source.close}, nil
+	return &openLog{log, source.name, source.close, source.server}, nil
 }
 
 // check pairs a source with the trusted key, or for want of one with its own.

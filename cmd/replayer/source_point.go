@@ -51,3 +51,10 @@ func checkPoint(p query.Point, group string) error {
 	}
 	return nil
 }
+
+func checkPeriod(from, until time.Time) error {
+	if !until.IsZero() && !from.Before(until) {
+		return cli.Usagef("--from must be before --until")
+	}
+	return nil
+}

@@ -89,7 +89,7 @@ func TestAnAnswerSaysWhetherItIsVerified(t *testing.T) {
 	l := officeLog(t)
 	l.Publish("ops", `{"op":"leave","member":"bob"}`)
 	saveLog(t, l)
-	for _, command := range []string{"state", "state --group ops", "history --group ops", "history --member bob", "costs"} {
+	for _, command := range []string{"state", "state --group ops", "history --group ops", "history --member bob", "costs", "log", "groups --member bob"} {
 		trusted, untrusted := runLine(t, command+fromLog+" --format json"), runLine(t, command+" --archive log.jsonl --data . --format json")
 		if !strings.Contains(trusted.stdout, `"verified": true`) || trusted.stderr != "warning: left out: 1 event that no commit covers yet\n" {
 			t.Errorf("%s with a key: %+v", command, trusted)
@@ -106,7 +106,7 @@ func TestNoCommandAnswersFromABadLog(t *testing.T) {
 	for want, l := range map[string]*ledgertest.Log{"sequence 7, group ops": changed, "another key": ledgertest.New(t, 2)} {
 		saveLog(t, l)
 		saveFile(t, "key.pub", changed.Signer.Key.PEM())
-		for _, command := range []string{"state", "history --member bob", "history --group ops", "costs", "compare", "export --out copy"} {
+		for _, command := range []string{"state", "history --member bob", "history --group ops", "costs", "log", "groups --member bob", "review", "compare", "export --out copy"} {
 			if out := runLine(t, command+fromLog); out.code != 3 || out.stdout != "" || !strings.Contains(out.stderr, want) {
 				t.Errorf("%s: %+v", command, out)
 			}
@@ -144,6 +144,16 @@ func TestAuditCommandsExplainFailures(t *testing.T) {
 		{"history" + fromLog, 2, "give --member"},
 		{"history --member bob --epoch 1" + fromLog, 2, "shown whole"},
 		{"history --member Bob" + fromLog, 0, "compared exactly"},
+		{"history --member bob --keyring absent" + fromLog, 1, "--keyring"},
+		{"log --follow" + fromLog, 2, "is for a server"},
+		{"log --outcome done" + fromLog, 2, "choose"},
+		{"log --trace t.csv --from 2026-01-03", 1, "no times"},
+		{"groups" + fromLog, 2, "give --member"},
+		{"groups --member Bob" + fromLog, 0, "compared exactly"},
+		{"review --from 2026-01-03 --until 2026-01-03" + fromLog, 2, "before --until"},
+		{"review --group none" + fromLog, 1, "no group none"},
+		{"review --html t.csv" + fromLog, 2, "would overwrite"},
+		{"review --archive log.jsonl --data .", 1, "rests on a verified log"},
 		{"costs --period fortnight" + fromLog, 2, "choose"},
 		{"costs --from 2026-01-03 --until 2026-01-02" + fromLog, 2, "before --until"},
 		{"costs --group none" + fromLog, 1, "no group none"},
@@ -182,6 +192,9 @@ func TestALogsTextStaysText(t *testing.T) {
 		"history --group ops":                      {`\x1b]0;title\a\u009b2J\u202e\nOK`},
 		"history --group ops --format json":        {`\u009b2J`},
 		"history --group ops --format csv":         {"\n'=1+1,", ",'=cmd"},
+		"log":                                      {`\x1b[2J`, `\u202eevil`},
+		"log --format csv":                         {",'=1+1,", ",'=cmd"},
+		"groups --member =1+1 --format csv":        {",'=cmd"},
 		"history --member =1+1":                    {"1 event", `\x1b]0`},
 		"history --member =1+1 --format csv":       {",'=cmd"},
 		"history --member \x1b[2J":                 {`Member \x1b[2J`},

@@ -56,10 +56,14 @@ func (f *timelineFlags) ask(cmd *cobra.Command, group string, question func(quer
 	}
 	defer log.close()
 	err = withProgress(cmd, &log.Progress, func() error { return question(log) })
+	warnOfUncommitted(cmd, log)
+	return provenance{Verified: log.Trusted()}, logError(err)
+}
+
+func warnOfUncommitted(cmd *cobra.Command, log *openLog) {
 	if waiting := log.Tail().Events; waiting > 0 {
 		printWarnings(cmd, []string{fmt.Sprintf("left out: %s that no commit covers yet", text.Count(waiting, "event"))})
 	}
-	return provenance{Verified: log.Trusted()}, logError(err)
 }
 
 func (f *timelineFlags) askTrace(cmd *cobra.Command, group string, question func(query.Timeline) error) (provenance, error) {

@@ -90,20 +90,25 @@ func (f *verifyFlags) run(cmd *cobra.Command) error {
 	return cmp.Or(logError(err), f.print(cmd.OutOrStdout(), report))
 }
 
+// findKeyring takes a data directory or a keyring itself, and by default --data.
+func findKeyring(dir string, log *logFlags) keyring.Keyring {
+	ring := keyring.In(cmp.Or(dir, log.Dir()))
+	if _, err := os.Stat(ring.String()); err != nil && dir != "" {
+		return keyring.At(dir)
+	}
+	return ring
+}
+
 // masters returns nil if no keyring was asked for.
 func (f *verifyFlags) masters(key trust.Key) (rekey.Masters, error) {
 	if f.keyring == "" && !f.recompute {
 		return nil, nil
 	}
-	ring := keyring.In(cmp.Or(f.keyring, f.log.Dir()))
-	if _, err := os.Stat(ring.String()); err != nil && f.keyring != "" {
-		ring = keyring.At(f.keyring) // not a data directory, so the keyring itself
-	}
 	identities, err := f.identity.Load()
 	if err != nil {
 		return nil, err
 	}
-	ring = ring.With(identities)
+	ring := findKeyring(f.keyring, &f.log).With(identities)
 	// An auditor's copy needs no signing key.
 	if signer, err := ring.Signer(f.log.Namespace()); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err

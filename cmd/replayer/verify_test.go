@@ -180,7 +180,7 @@ The log has only grown since commit 2.
 Not checked:
 - 1 event after sequence 7, which no commit covers yet.
 - That no commits later than the earlier head, commit 2, were cut off the end.
-- Who published an event: its actor and reason are the publisher's word.
+- Who asked for an event: its actor and reason are the publisher's claim, and its publisher is the NATS server's.
 `)
 	if out := runLine(t, "verify --format csv"+fromLog); !strings.Contains(out.stdout, "\ntrue,7,1,4,4,0,0,"+l.Head().String()+",,") {
 		t.Errorf("as CSV: %+v", out)

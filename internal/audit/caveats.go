@@ -3,6 +3,8 @@ package audit
 import (
 	"fmt"
 	"slices"
+
+	"github.com/keygrove/keygrove/internal/base/text"
 )
 
 // notChecked lists what the verdict does not cover.
@@ -10,7 +12,7 @@ func (v *verification) notChecked() []string {
 	var gaps []string
 	add := func(format string, args ...any) { gaps = append(gaps, fmt.Sprintf(format, args...)) }
 	for id, rekeys := range v.MissingMasters {
-		add("The key material of %s: master %s is not in the keyring.", Count(rekeys, "rekey"), id)
+		add("The key material of %s: master %s is not in the keyring.", text.Count(rekeys, "rekey"), id)
 	}
 	slices.Sort(gaps)
 	if v.options.Masters == nil {
@@ -20,10 +22,10 @@ func (v *verification) notChecked() []string {
 		add("Anything after the fault.")
 	}
 	if v.Uncommitted > 0 {
-		add("%s after sequence %d, which no commit covers yet.", Count(v.Uncommitted, "event"), v.Events)
+		add("%s after sequence %d, which no commit covers yet.", text.Count(v.Uncommitted, "event"), v.Events)
 	}
 	if v.Strays > 0 {
-		add("%s in the rekey stream that no coordinator committed: someone else can write to it.", Count(v.Strays, "record"))
+		add("%s in the rekey stream that no coordinator committed: someone else can write to it.", text.Count(v.Strays, "record"))
 	}
 	for _, seq := range v.log.respelled {
 		add("The bytes that are not UTF-8 in the subject of event %d, which was rejected: the first release hashed each as U+FFFD. The next commit of a later release vouches for them.", seq)
@@ -41,14 +43,6 @@ func (v *verification) notChecked() []string {
 	} else if v.OK {
 		add("That no commits later than the earlier head, commit %d, were cut off the end.", since.Commit)
 	}
-	add("Who published an event: its actor and reason are the publisher's word.")
+	add("Who asked for an event: its actor and reason are the publisher's claim, and its publisher is the NATS server's.")
 	return gaps
-}
-
-// Count writes a number with its noun, such as "1 event" or "2 events".
-func Count[N int | int64 | uint64](n N, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"errors"
+	"time"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/archive"
@@ -22,12 +23,13 @@ type Log struct {
 	// Progress, if not nil, is told how many events are done after each commit.
 	Progress func(events uint64)
 
-	reader  *reader
-	ledger  *ledger.Ledger
-	head    ledger.Head
-	trusted bool
-	strays  uint64
-	tail    Tail
+	reader   *reader
+	ledger   *ledger.Ledger
+	head     ledger.Head
+	headTime time.Time
+	trusted  bool
+	strays   uint64
+	tail     Tail
 	// respelled are the events for whose exact subjects no commit vouches yet.
 	respelled []uint64
 	// keys is zero unless the Log is trusted.

@@ -1,11 +1,14 @@
 package audit
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/projection"
+	"github.com/keygrove/keygrove/rekey"
 )
 
 // An Event is one membership event, whatever its outcome.
@@ -21,8 +24,32 @@ type Commit struct {
 	Time   time.Time // by the coordinator's clock
 	// Through is the sequence of the last event that the commit covers.
 	Through uint64
-	// Rekeys are known only after the commit's events.
+	// Master is the current one, which the keys of the commit's epochs are stored under.
+	// It is zero in a trace.
+	Master rekey.MasterID
+
+	// Rekeys and Recovery are known only after the commit's events.
 	Rekeys []Rekey
+	// Recovery is nil unless an operator went on from here after the log had lost its tail.
+	Recovery *Recovery
+}
+
+// A Recovery is a gap in the log. The commits between Since and Time were lost.
+type Recovery struct {
+	Commit     uint64    `json:"commit"`
+	AfterEvent uint64    `json:"after_event"`
+	Time       time.Time `json:"time"`
+	// Since is the time of the last commit that was kept, if any was.
+	Since time.Time `json:"since,omitzero"`
+}
+
+func (r Recovery) String() string {
+	when := "before " + r.Time.Format(time.RFC3339)
+	if !r.Since.IsZero() {
+		when = "between " + r.Since.Format(time.RFC3339) + " and " + r.Time.Format(time.RFC3339)
+	}
+	return fmt.Sprintf("The log has a gap after event %d, %s, where an operator recovered it. "+
+		"The changes and epochs of that time are lost, and their numbers were used again.", r.AfterEvent, when)
 }
 
 // A Rekey is what a group's new epoch cost.
@@ -54,5 +81,12 @@ func (o Observer) Filled() Observer {
 	if o.After == nil {
 		o.After = ignore
 	}
+	return o
+}
+
+// Then returns an Observer that also calls after, once o has been told of a commit's end.
+func (o Observer) Then(after func(*Commit) error) Observer {
+	first := o.Filled().After
+	o.After = func(c *Commit) error { return cmp.Or(first(c), after(c)) }
 	return o
 }

@@ -49,7 +49,7 @@ func (r *reader) committedEvents(yield func(events.Record, error) bool) {
 	}
 }
 
-// missingEvent blames the record that an archive has instead, if that one is a repeat.
+// missingEvent reports the fault at the record that an archive has instead, if that one is a repeat.
 func (r *reader) missingEvent(commit uint64) error {
 	if record, err := r.source.Next(archive.Rekey); err == nil && record.Seq <= r.last(archive.Rekey) {
 		return r.faultAt(archive.Rekey, record.Seq, fmt.Sprintf("the record comes again, among the events of commit %d", commit))

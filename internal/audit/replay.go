@@ -34,17 +34,7 @@ func (l *Log) Events(ctx context.Context) iter.Seq2[Event, error] {
 }
 
 func (l *Log) replay(ctx context.Context, checks ledger.Checks, o Observer) error {
-	o, checks.Keys = o.Filled(), l.keys
-	checks.Applied = func(e *ledger.Entry, result projection.Result) error {
-		if e.Respelled != "" {
-			l.respelled = append(l.respelled, e.Seq)
-		}
-		return o.Event(Event{e.Seq, e.Stored.UTC(), &e.Message}, result)
-	}
-	err := ledger.Replay(ctx, l.reader.assembler, l.reader.rekeyRecords, l.reader.committedEvents, func(b *ledger.Batch) error {
-		return cmp.Or(l.fold(b, checks, o), ctx.Err())
-	})
-	switch {
+	switch err := l.foldAll(ctx, l.reader.rekeyRecords, l.reader.committedEvents, checks, o); {
 	case errors.Is(err, ErrStop):
 		return nil
 	case err != nil:
@@ -53,8 +43,21 @@ func (l *Log) replay(ctx context.Context, checks ledger.Checks, o Observer) erro
 	return l.checkTail()
 }
 
+func (l *Log) foldAll(ctx context.Context, rekey, membership ledger.Records, checks ledger.Checks, o Observer) error {
+	o, checks.Keys = o.Filled(), l.keys
+	checks.Applied = func(e *ledger.Entry, result projection.Result) error {
+		if e.Respelled != "" {
+			l.respelled = append(l.respelled, e.Seq)
+		}
+		return o.Event(Event{e.Seq, e.Stored.UTC(), &e.Message}, result)
+	}
+	return ledger.Replay(ctx, l.reader.assembler, rekey, membership, func(b *ledger.Batch) error {
+		return cmp.Or(l.fold(b, checks, o), ctx.Err())
+	})
+}
+
 func (l *Log) fold(batch *ledger.Batch, checks ledger.Checks, o Observer) error {
-	commit := &Commit{Number: batch.Commit.Number, Time: batch.Commit.Time.UTC(), Through: batch.Commit.Membership.Seq}
+	commit := &Commit{Number: batch.Commit.Number, Time: batch.Commit.Time.UTC(), Through: batch.Commit.Membership.Seq, Master: batch.Commit.Master}
 	if err := o.Before(commit); err != nil {
 		return err
 	}
@@ -65,7 +68,10 @@ func (l *Log) fold(batch *ledger.Batch, checks ledger.Checks, o Observer) error 
 	if batch.Commit.Rules > 1 {
 		l.respelled = nil // this commit vouches for them
 	}
-	l.head, l.strays = batch.Head, l.strays+uint64(batch.Strays)
+	if step.Installed != nil && step.Installed.Recovery {
+		commit.Recovery = &Recovery{Commit: commit.Number, AfterEvent: commit.Through, Time: commit.Time, Since: l.headTime}
+	}
+	l.head, l.headTime, l.strays = batch.Head, commit.Time, l.strays+uint64(batch.Strays)
 	if l.Progress != nil {
 		l.Progress(commit.Through)
 	}

@@ -21,14 +21,18 @@ func (l *Log) checkTail() error {
 	if err := l.reader.finish(); err != nil {
 		return err
 	}
-	assembler := l.reader.assembler
-	// Strays may follow a commit, but a stream with no commit at all is not this key's log.
-	if l.head.Commit == 0 || l.ledger.CheckLoose(assembler.Loose()) != nil {
-		if err := assembler.End(); err != nil {
-			return err
-		}
+	if err := l.checkLoose(); err != nil {
+		return err
 	}
-	l.tail = Tail{Events: l.reader.lastEvent - l.head.Membership.Seq, Strays: assembler.Tip().Seq - l.head.Rekey.Seq}
+	l.tail = Tail{Events: l.reader.lastEvent - l.head.Membership.Seq, Strays: l.reader.assembler.Tip().Seq - l.head.Rekey.Seq}
+	return nil
+}
+
+// checkLoose lets strays follow a commit. But a stream with no commit at all is not this key's log.
+func (l *Log) checkLoose() error {
+	if assembler := l.reader.assembler; l.head.Commit == 0 || l.ledger.CheckLoose(assembler.Loose()) != nil {
+		return assembler.End()
+	}
 	return nil
 }
 

@@ -20,6 +20,8 @@ type Options struct {
 	Masters rekey.Masters
 	// Since, if not zero, is an earlier head that the log must have grown from.
 	Since Checkpoint
+	// Observer is told of each step. It must not stop the replay.
+	Observer Observer
 }
 
 // A Report says how far a log was verified. After a fault, it covers the commits before.
@@ -43,13 +45,6 @@ type Report struct {
 	Recoveries []Recovery `json:"recoveries"`
 	// NotChecked says in sentences what an OK does not cover.
 	NotChecked []string `json:"not_checked"`
-}
-
-// A Recovery is a place where an operator went on after the log had lost its tail.
-type Recovery struct {
-	Commit     uint64    `json:"commit"`
-	AfterEvent uint64    `json:"after_event"`
-	Time       time.Time `json:"time"`
 }
 
 // Verify checks a server's log against a trusted key, as [Log.Verify] does.
@@ -76,7 +71,7 @@ func (l *Log) Verify(ctx context.Context, o Options) (*Report, error) {
 	checks := ledger.Checks{Signatures: true, Masters: o.Masters, Unchecked: func(_ ledger.Rekey, id rekey.MasterID) { v.missing[id]++ }}
 	err := v.checkSince()
 	if err == nil {
-		err = l.replay(ctx, checks, Observer{After: v.count})
+		err = l.replay(ctx, checks, o.Observer.Then(v.count))
 	}
 	if err == nil {
 		err = l.reader.assembler.LateCommit()
@@ -96,7 +91,7 @@ func (l *Log) Verify(ctx context.Context, o Options) (*Report, error) {
 
 // WrongKeyReport is the verdict on a log that [Open] refused with [ErrWrongKey].
 func WrongKeyReport(ns events.Namespace) *Report {
-	v := verification{Report: emptyReport(ns)}
+	v := verification{log: &Log{}, Report: emptyReport(ns)}
 	v.Fault = v.fault(1, ErrWrongKey.Error())
 	v.NotChecked = v.notChecked()
 	return &v.Report
@@ -111,7 +106,6 @@ type verification struct {
 	log     *Log
 	options Options
 	missing map[rekey.MasterID]uint64 // in the commit being replayed
-	masters int
 }
 
 func (v *verification) count(c *Commit) error {
@@ -125,10 +119,8 @@ func (v *verification) count(c *Commit) error {
 		v.Recomputed -= rekeys
 	}
 	clear(v.missing)
-	if all := v.log.ledger.Installations(); len(all) > v.masters {
-		if v.masters = len(all); all[len(all)-1].Recovery {
-			v.Recoveries = append(v.Recoveries, Recovery{Commit: c.Number, AfterEvent: c.Through, Time: c.Time})
-		}
+	if c.Recovery != nil {
+		v.Recoveries = append(v.Recoveries, *c.Recovery)
 	}
 	return v.checkSince()
 }

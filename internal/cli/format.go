@@ -51,11 +51,16 @@ func (f Format) Write(w io.Writer, object any, table *text.Table) error {
 }
 
 // WriteJSON prints one indented value that is safe to show on a terminal.
-func WriteJSON(w io.Writer, object any) error {
+func WriteJSON(w io.Writer, object any) error { return writeJSON(w, object, "  ") }
+
+// WriteJSONLine is [WriteJSON] on one line.
+func WriteJSONLine(w io.Writer, object any) error { return writeJSON(w, object, "") }
+
+func writeJSON(w io.Writer, object any, indent string) error {
 	var encoded bytes.Buffer
 	enc := json.NewEncoder(&encoded)
 	enc.SetEscapeHTML(false)
-	enc.SetIndent("", "  ")
+	enc.SetIndent("", indent)
 	if err := enc.Encode(object); err != nil {
 		return err
 	}

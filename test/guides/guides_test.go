@@ -19,6 +19,7 @@ func TestGuides(t *testing.T) {
 		"operator mode": addInOperatorMode,
 		"certificates":  makeCertificates,
 		"audit":         besideACoordinator("docs/audit.md"),
+		"review":        besideACoordinator("docs/review.md"),
 		"traces":        besideACoordinator("docs/traces.md"),
 		"compare":       func(d *desk) { d.Run(d.t, "docs/compare.md") },
 		"cluster users": func(d *desk) { d.Run(d.t, "docs/cluster.md", "Users") },

@@ -80,7 +80,7 @@ func (r *Reader) Namespace() events.Namespace { return r.namespace }
 // Next returns the next line's record if it belongs to this stream. Otherwise it
 // returns io.EOF, and leaves the line for a later call.
 func (r *Reader) Next(s Stream) (events.Record, error) {
-	if err := r.look(); err != nil {
+	if err := r.peek(); err != nil {
 		return events.Record{}, err
 	}
 	if r.line.Stream != s {
@@ -92,7 +92,7 @@ func (r *Reader) Next(s Stream) (events.Record, error) {
 
 // End reads the trailer, which must be the next line and the last.
 func (r *Reader) End() (Ends, error) {
-	if err := r.look(); err != nil {
+	if err := r.peek(); err != nil {
 		return Ends{}, err
 	}
 	if r.line.End == nil {
@@ -106,8 +106,8 @@ func (r *Reader) End() (Ends, error) {
 	return *r.line.End, r.err
 }
 
-// look makes sure that a line is waiting.
-func (r *Reader) look() error {
+// peek reads the next line, unless one was read and not yet returned.
+func (r *Reader) peek() error {
 	if r.waiting || r.err != nil {
 		return r.err
 	}

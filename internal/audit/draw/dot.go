@@ -25,7 +25,7 @@ func (n *node) writeDOT(out *bufio.Writer) {
 	shape := "ellipse"
 	if n.isMember() {
 		shape = "box"
-	} else if n.isTip() {
+	} else if n.isLeaf() {
 		shape = "folder"
 	}
 	name, details := n.label()

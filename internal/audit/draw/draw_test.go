@@ -34,7 +34,7 @@ func drawn(t *testing.T, write func(io.Writer) error) string {
 
 func TestTextFoldsTheDeepestLevelsFirst(t *testing.T) {
 	members := membersAt("a", "000", "b", "001", "c", "01", "d", "1")
-	for tips, want := range map[int]string{
+	for leaves, want := range map[int]string{
 		1: `
 4 members (weight 1, folded at depths 1 to 3)
 `,
@@ -46,8 +46,8 @@ func TestTextFoldsTheDeepestLevelsFirst(t *testing.T) {
 └─1 d (weight 0.25)
 `,
 	} {
-		if got := drawn(t, New("ops", members, tips).WriteText); got != "ops"+want {
-			t.Errorf("with %d tips:\n%s", tips, got)
+		if got := drawn(t, New("ops", members, leaves).WriteText); got != "ops"+want {
+			t.Errorf("with %d leaves:\n%s", leaves, got)
 		}
 	}
 }
@@ -74,16 +74,16 @@ func TestALargeTreeIsFoldedWithoutLosingAMember(t *testing.T) {
 	for i := range 1 << depth {
 		members = append(members, membersAt("m", fmt.Sprintf("%0*b", depth, i))...)
 	}
-	for _, maxTips := range []int{1, 2, 33, len(members), len(members) + 1} {
-		var tips, shown int
-		for stack := []*node{New("", members, maxTips).root}; len(stack) > 0; {
+	for _, maxLeaves := range []int{1, 2, 33, len(members), len(members) + 1} {
+		var leaves, shown int
+		for stack := []*node{New("", members, maxLeaves).root}; len(stack) > 0; {
 			n := stack[0]
-			if stack = append(stack[1:], n.children...); n.isTip() {
-				tips, shown = tips+1, shown+len(n.members)
+			if stack = append(stack[1:], n.children...); n.isLeaf() {
+				leaves, shown = leaves+1, shown+len(n.members)
 			}
 		}
-		if tips != min(maxTips, len(members)) || shown != len(members) {
-			t.Errorf("folded to %d: %d tips hold %d members", maxTips, tips, shown)
+		if leaves != min(maxLeaves, len(members)) || shown != len(members) {
+			t.Errorf("folded to %d: %d leaves hold %d members", maxLeaves, leaves, shown)
 		}
 	}
 }

@@ -17,7 +17,7 @@ type Picture struct {
 	root  *node // nil if the group is empty
 }
 
-// A node without children is a tip of the picture: one member, or many folded.
+// A node without children is a leaf of the picture: one member, or many folded.
 type node struct {
 	members  []query.Member // at or below it
 	depth    int
@@ -25,17 +25,17 @@ type node struct {
 }
 
 // New returns the picture of members that run from left to right. It opens nodes level
-// by level for as long as the picture has at most maxTips tips.
-func New(title string, members []query.Member, maxTips int) *Picture {
+// by level for as long as the picture has at most maxLeaves leaves.
+func New(title string, members []query.Member, maxLeaves int) *Picture {
 	p := &Picture{title: text.Printable(title)}
 	if len(members) == 0 {
 		return p
 	}
 	p.root = &node{members: members}
-	for queue, tips := []*node{p.root}, 1; len(queue) > 0 && tips < maxTips; queue = queue[1:] {
+	for queue, leaves := []*node{p.root}, 1; len(queue) > 0 && leaves < maxLeaves; queue = queue[1:] {
 		if n := queue[0]; !n.isMember() {
 			n.open()
-			queue, tips = append(queue, n.children...), tips+1
+			queue, leaves = append(queue, n.children...), leaves+1
 		}
 	}
 	return p
@@ -47,7 +47,7 @@ func (n *node) open() {
 }
 
 func (n *node) isMember() bool { return len(n.members) == 1 }
-func (n *node) isTip() bool    { return n.children == nil }
+func (n *node) isLeaf() bool   { return n.children == nil }
 func (n *node) path() string   { return n.members[0].Path[:n.depth] }
 
 // label returns what the node is, and the details to show after that. Both are printable.
@@ -63,9 +63,9 @@ func (n *node) label() (name, details string) {
 	}
 	details = "weight " + strconv.FormatFloat(float64(millionths)/float64(events.MaxWeight), 'f', -1, 64)
 	switch {
-	case n.isTip() && shallowest == deepest:
+	case n.isLeaf() && shallowest == deepest:
 		details += fmt.Sprintf(", folded at depth %d", deepest)
-	case n.isTip():
+	case n.isLeaf():
 		details += fmt.Sprintf(", folded at depths %d to %d", shallowest, deepest)
 	}
 	return fmt.Sprintf("%d members", len(n.members)), details

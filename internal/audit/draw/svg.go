@@ -10,7 +10,7 @@ import (
 	"github.com/keygrove/keygrove/internal/base/text"
 )
 
-// Sizes in pixels. The root is at the left, so that names have room to run.
+// Sizes in pixels. The root is at the left, so that names have room.
 const (
 	margin      = 16
 	rowHeight   = 20
@@ -35,7 +35,7 @@ type canvas struct {
 	width, bottom   int
 }
 
-// WriteSVG draws the picture with a row for each tip. Branch 0 goes up, and 1 down.
+// WriteSVG draws the picture with a row for each leaf. Branch 0 goes up, and 1 down.
 func (p *Picture) WriteSVG(w io.Writer) error {
 	c := canvas{bottom: margin + rowHeight}
 	c.fit(margin, p.title)
@@ -56,7 +56,7 @@ func (p *Picture) WriteSVG(w io.Writer) error {
 func (c *canvas) place(n *node) (y int) {
 	x := margin + labelGap + n.depth*levelWidth
 	name, details := n.label()
-	if !n.isTip() {
+	if !n.isLeaf() {
 		left, right := c.place(n.children[0]), c.place(n.children[1])
 		y = (left + right) / 2
 		fmt.Fprintf(&c.branches, `<path class="branch" d="M%d %dH%dV%dH%[1]d"/>`+"\n", x+levelWidth, left, x, right)

@@ -19,7 +19,7 @@ func (p *Picture) WriteText(w io.Writer) error {
 func (n *node) writeText(out *bufio.Writer, indent string) {
 	name, details := n.label()
 	fmt.Fprintf(out, "%s (%s)\n", name, details)
-	if !n.isTip() {
+	if !n.isLeaf() {
 		fmt.Fprint(out, indent+"├─0 ")
 		n.children[0].writeText(out, indent+"│   ")
 		fmt.Fprint(out, indent+"└─1 ")

@@ -2,8 +2,6 @@ package query
 
 import (
 	"context"
-	"strings"
-	"time"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
@@ -16,31 +14,7 @@ type History struct {
 	Memberships []*Membership `json:"memberships"`
 	// Events includes those that were not applied, since a refused leave leaves someone in.
 	Events []*Change `json:"events"`
-}
-
-// A Change is an event about a member.
-type Change struct {
-	Group string    `json:"group"`
-	Op    events.Op `json:"op"`
-	Word
-	Committed time.Time      `json:"committed,omitzero"`
-	Outcome   events.Outcome `json:"outcome"`
-	Code      events.Code    `json:"code,omitzero"`
-	// Epoch, of an applied event, is the group's once the event was committed.
-	Epoch uint64 `json:"epoch,omitzero"`
-}
-
-// A Word says when an event was stored, and on whose word.
-type Word struct {
-	Sequence uint64    `json:"sequence"`
-	Time     time.Time `json:"time,omitzero"`
-	Actor    string    `json:"actor,omitzero"`
-	Reason   string    `json:"reason,omitzero"`
-}
-
-func wordOf(e audit.Event) Word {
-	// The texts are slices of the whole event, which need not stay in memory.
-	return Word{e.Seq, e.Time, strings.Clone(e.Event.Actor), strings.Clone(e.Event.Reason)}
+	Losses
 }
 
 // A Membership runs from a join to its leave, if there is one yet.
@@ -52,57 +26,78 @@ type Membership struct {
 	CouldRead []Span `json:"could_read"`
 	// BackwardSecrecy is false if what the member was given may open earlier epochs too.
 	BackwardSecrecy bool `json:"backward_secrecy"`
-	// RemovalSeconds runs from when the server stored the leave to when the coordinator
-	// signed the first key without the member, each by its own clock.
+	// RemovalSeconds is that of Left.
 	RemovalSeconds *float64 `json:"removal_seconds,omitzero"`
 
-	identity Span // the present one, whose Last is not known
+	// KeyID and Since are those of a member that is still in, and has an identity. Since
+	// is the first epoch that it is still entitled to, which a shorter history moves up.
+	KeyID events.KeyID `json:"key_id,omitzero"`
+	Since uint64       `json:"since,omitzero"`
+
+	// identity is the present one. Its First is 0 until it has been committed.
+	identity Span
 }
 
-// A Span is the epochs that one identity could read, both ends included.
+// A Span is the epochs that one identity could read.
 type Span struct {
 	KeyID events.KeyID `json:"key_id"`
-	First uint64       `json:"first_epoch"`
-	Last  uint64       `json:"last_epoch"`
+	Epochs
+	// Shared counts the first of them, which are from before its time and came by shared history.
+	Shared uint64 `json:"shared_epochs,omitzero"`
+}
+
+// Readable returns the epochs of all of CouldRead, which are one range: each identity
+// takes over where the last left off.
+func (m *Membership) Readable() (all Epochs, ok bool) {
+	for i, span := range m.CouldRead {
+		if all.Last = span.Last; i == 0 || span.First < all.First {
+			all.First = span.First
+		}
+	}
+	return all, len(m.CouldRead) > 0
 }
 
 // MemberHistory follows a member through one group, or through all if group is empty.
 func MemberHistory(ctx context.Context, t Timeline, member, group string) (*History, error) {
-	h := historian{History: History{Member: member, Memberships: []*Membership{}, Events: []*Change{}}, current: map[string]*Membership{}}
+	h := historyBuilder{History: History{Member: member, Memberships: []*Membership{}, Events: []*Change{}}, current: map[string]*Membership{}}
 	err := t.Replay(ctx, audit.Observer{
 		Event: func(e audit.Event, result projection.Result) error {
 			if e.Event.Member == member && (group == "" || e.Group == group) {
-				h.note(e, result)
+				h.add(e, result)
 			}
 			return nil
 		},
 		After: func(c *audit.Commit) error {
 			h.commit(c, t.State())
-			return nil
+			return h.watch(c)
 		},
 	})
 	if err != nil {
 		return nil, err
 	}
-	for name, m := range h.current {
-		m.endIdentity(t.State().Group(name).Epoch)
-	}
 	for _, m := range h.Memberships {
-		if m.Left != nil && !m.Left.Time.IsZero() {
-			m.RemovalSeconds = new(m.Left.Committed.Sub(m.Left.Time).Seconds())
+		if m.Left != nil {
+			m.RemovalSeconds = m.Left.RemovalSeconds
+		} else if g := t.State().Group(m.Group); !m.identity.KeyID.IsZero() {
+			now, _ := g.Member(member)
+			m.KeyID, m.Since = now.KeyID, now.Since
+			m.endIdentity(g.Epoch)
+		}
+		if epochs, ok := m.Readable(); ok {
+			h.include(m.Group, epochs)
 		}
 	}
 	return &h.History, nil
 }
 
-type historian struct {
+type historyBuilder struct {
 	History
-	current   map[string]*Membership // by group
-	committed int                    // of Events
+	current map[string]*Membership // by group
+	open    pending
 }
 
-func (h *historian) note(e audit.Event, result projection.Result) {
-	change := &Change{Group: e.Group, Op: e.Event.Op, Word: wordOf(e), Outcome: result.Receipt.Outcome, Code: result.Receipt.Code}
+func (h *historyBuilder) add(e audit.Event, result projection.Result) {
+	change := h.open.add(e, result)
 	h.Events = append(h.Events, change)
 	g := result.Group
 	if g == nil {
@@ -116,7 +111,7 @@ func (h *historian) note(e audit.Event, result projection.Result) {
 	now, present := g.Member(h.Member)
 	if now.KeyID != m.identity.KeyID {
 		m.endIdentity(g.Epoch) // the open commit will start the next
-		m.identity = Span{KeyID: now.KeyID, First: now.Since}
+		m.identity = Span{KeyID: now.KeyID}
 	}
 	if !present {
 		m.Left = change
@@ -124,18 +119,21 @@ func (h *historian) note(e audit.Event, result projection.Result) {
 	}
 }
 
-func (h *historian) commit(c *audit.Commit, state *projection.State) {
-	for _, change := range h.Events[h.committed:] {
-		if change.Committed = c.Time; change.Outcome == events.Applied {
-			change.Epoch = state.Group(change.Group).Epoch
+// commit notes how far back a new identity may fetch. That is the most that it ever may.
+func (h *historyBuilder) commit(c *audit.Commit, state *projection.State) {
+	for _, change := range h.open {
+		if m := h.current[change.Group]; m != nil && m.identity.First == 0 {
+			g := state.Group(m.Group)
+			now, _ := g.Member(h.Member)
+			m.identity.First, m.identity.Shared = now.Since, g.Epoch-now.Since
 		}
 	}
-	h.committed = len(h.Events)
+	h.open.commit(c, state)
 }
 
 // endIdentity leaves out an identity that came and went within one commit.
 func (m *Membership) endIdentity(last uint64) {
-	if m.identity.Last = last; !m.identity.KeyID.IsZero() && m.identity.First <= last {
+	if m.identity.Last = last; !m.identity.KeyID.IsZero() && m.identity.First != 0 {
 		m.CouldRead = append(m.CouldRead, m.identity)
 	}
 }

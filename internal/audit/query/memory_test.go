@@ -14,6 +14,7 @@ import (
 	"github.com/keygrove/keygrove/internal/audit/archive"
 	"github.com/keygrove/keygrove/internal/testkit/audittest"
 	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
+	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -72,18 +73,36 @@ func (s storedLog) peakHeap(b *testing.B, ask question) (peak float64) {
 	}
 	log.Progress = func(done uint64) {
 		if done%(s.events/50) == 0 {
-			// Twice, since the reader runs on during the first, until its queue is full.
-			runtime.GC()
-			runtime.GC()
-			var stats runtime.MemStats
-			runtime.ReadMemStats(&stats)
-			peak = max(peak, float64(stats.HeapAlloc)/1e6)
+			peak = max(peak, liveHeap())
 		}
 	}
 	if err := ask(b.Context(), log, s); err != nil {
 		b.Fatal(err)
 	}
 	return peak
+}
+
+// liveHeap is in MB.
+func liveHeap() float64 {
+	// Twice, since a replay's reader runs on during the first, until its queue is full.
+	runtime.GC()
+	runtime.GC()
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc) / 1e6
+}
+
+// BenchmarkMemoryOfIDs folds events that each have an id and change nothing, until the
+// window in which duplicates are found has been filled twice.
+func BenchmarkMemoryOfIDs(b *testing.B) {
+	for b.Loop() {
+		before, state := liveHeap(), projection.New(projection.DefaultSettings())
+		for seq := range uint64(2 * projection.DuplicateWindow) {
+			state.Apply(seq+1, &events.Message{Group: "ops", Event: events.Event{Op: events.OpConfigure, ID: fmt.Sprint(seq)}})
+		}
+		b.ReportMetric(liveHeap()-before, "MB")
+		runtime.KeepAlive(state)
+	}
 }
 
 // BenchmarkMemory replays 100,000 and 1,000,000 events of a group of 10,000.

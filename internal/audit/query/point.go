@@ -24,7 +24,7 @@ type Point struct {
 	Sequence uint64
 	// Epoch is when the group in question got this key.
 	Epoch uint64
-	// Time takes in the commits up to the first that is later.
+	// Time selects the state just before the first commit that is later.
 	Time time.Time
 }
 
@@ -46,8 +46,9 @@ type search struct {
 	Point
 	timeline Timeline
 	group    string
-	// watch, if not nil, is told of each event.
-	watch func(audit.Event, projection.Result)
+	// watch, if not nil, is told of each event and of each commit's end. The replay then
+	// goes on past the Point.
+	watch *audit.Observer
 	// capture is called once, while the timeline's State is that of the Point.
 	capture func(Moment)
 
@@ -77,14 +78,15 @@ func (s *search) run(ctx context.Context) error {
 func (s *search) before(c *audit.Commit) error {
 	if s.open = c; !s.Time.IsZero() && c.Time.After(s.Time) {
 		s.find(s.now)
-		return audit.ErrStop
 	}
-	return nil
+	return s.stop()
 }
 
 func (s *search) event(e audit.Event, result projection.Result) error {
 	if s.watch != nil {
-		s.watch(e, result)
+		if err := s.watch.Event(e, result); err != nil {
+			return err
+		}
 	}
 	if e.Seq == s.Sequence && e.Seq < s.open.Through {
 		// The replay goes on to the commit's end, whose hash vouches for this event.
@@ -94,19 +96,30 @@ func (s *search) event(e audit.Event, result projection.Result) error {
 }
 
 func (s *search) after(c *audit.Commit) error {
+	if s.watch != nil {
+		if err := s.watch.After(c); err != nil {
+			return err
+		}
+	}
 	s.now = Moment{Sequence: c.Through, Commit: c.Number, Time: c.Time}
 	if s.Sequence != 0 && s.Sequence == c.Through || s.Epoch != 0 && s.Epoch == s.epoch() {
 		s.find(s.now)
 	}
-	if s.found {
+	return s.stop()
+}
+
+func (s *search) stop() error {
+	if s.found && s.watch == nil {
 		return audit.ErrStop
 	}
 	return nil
 }
 
 func (s *search) find(m Moment) {
-	s.found = true
-	s.capture(m)
+	if !s.found {
+		s.found = true
+		s.capture(m)
+	}
 }
 
 func (s *search) epoch() uint64 {

@@ -106,8 +106,8 @@ func story(t *testing.T) *ledgertest.Log {
 func TestMemberHistory(t *testing.T) {
 	l := story(t)
 	for member, want := range map[string][][]Span{
-		"alice": {{{keyA, 1, 2}, {keyB, 3, 4}}, {}, {{keyA, 6, 7}}},
-		"bob":   {{{keyA, 3, 7}}},
+		"alice": {{{keyA, Epochs{1, 2}, 0}, {keyB, Epochs{3, 4}, 0}}, {}, {{keyA, Epochs{6, 7}, 0}}},
+		"bob":   {{{keyA, Epochs{3, 7}, 0}}},
 		"carol": nil,
 	} {
 		h, err := MemberHistory(t.Context(), audittest.Open(t, l), member, "")

@@ -74,6 +74,7 @@ func (t *Trace) commit(row *trace.Row, o audit.Observer) error {
 	if err := o.Before(c); err != nil {
 		return err
 	}
+	row.Stored = t.now
 	result := t.state.Apply(t.done, &row.Message)
 	t.Findings.Count(uint64(row.Line), result.Receipt)
 	if err := o.Event(audit.Event{Seq: t.done, Time: t.now, Message: &row.Message}, result); err != nil {

@@ -40,15 +40,23 @@ func Number(s string) Cell { return Cell{Printable(s), decimal.MatchString(s)} }
 type Table struct {
 	header []string
 	rows   [][]Cell
+	// continued says that the header was printed, and widths how wide the columns were.
+	continued bool
+	widths    []int
 }
 
 // NewTable returns a table with these columns and no rows.
-func NewTable(header ...string) *Table { return &Table{header: header} }
+func NewTable(header ...string) *Table {
+	return &Table{header: header, widths: make([]int, len(header))}
+}
 
 var fieldName = regexp.MustCompile(`^[a-z0-9_]+$`)
 
 // withHeader returns all rows. For people, a name such as key_id becomes KEY ID.
 func (t *Table) withHeader(forPeople bool) [][]Cell {
+	if t.continued {
+		return t.rows
+	}
 	header := make([]Cell, len(t.header))
 	for i, name := range t.header {
 		if forPeople && fieldName.MatchString(name) {
@@ -65,9 +73,13 @@ func (t *Table) Add(cells ...Cell) {
 	t.rows = append(t.rows, append(cells[:len(cells):len(cells)], padding...))
 }
 
+// Continue drops the rows. Those added next are printed without a header, in columns
+// that are at least as wide as before.
+func (t *Table) Continue() { t.rows, t.continued = nil, true }
+
 // WriteText prints aligned columns, those with numbers flush right.
 func (t *Table) WriteText(w io.Writer) error {
-	rows, widths := t.withHeader(true), make([]int, len(t.header))
+	rows, widths := t.withHeader(true), t.widths
 	flushRight := make([]bool, len(widths))
 	for _, row := range rows {
 		for i, cell := range row {
