@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"math"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -14,32 +15,48 @@ import (
 	"github.com/keygrove/keygrove/internal/base/retry"
 )
 
-// silence is how long a consumer may say nothing before it is doubted. One that has
-// lost its server would otherwise stall for ten seconds.
-const silence = time.Second
+// Without a consumer, a follower polls, and now and then asks for one again.
+const (
+	pollInterval  = 20 * time.Millisecond
+	consumerRetry = 3 * time.Second
+)
 
 // Follow yields the records after a sequence, and then new ones as they are stored,
 // through any outage. It ends with an error when ctx is done, the connection is closed,
 // or the stream no longer has what was read from it ([ErrShortened]). A record that
 // the stream has lost further on is skipped, so check that the sequences run on.
 func (s *Stream) Follow(ctx context.Context, after uint64) iter.Seq2[events.Record, error] {
+	return s.FollowWith(ctx, after, Reports{Reading: func(error) {}, Consumer: func(error) {}})
+}
+
+// Reports hear of the errors that a follower retries, and get nil after a success.
+type Reports struct {
+	// Reading is told why the stream cannot be read.
+	Reading func(error)
+	// Consumer is told why the follower has no consumer, and so must poll.
+	Consumer func(error)
+}
+
+// FollowWith is [Stream.Follow] for a caller that wants to know of trouble.
+func (s *Stream) FollowWith(ctx context.Context, after uint64, reports Reports) iter.Seq2[events.Record, error] {
 	return func(yield func(events.Record, error) bool) {
-		f := follower{Stream: s, last: events.Record{Seq: after}, yield: yield}
+		f := follower{stream: s, last: events.Record{Seq: after}, yield: yield, reports: reports}
 		for backoff := (retry.Backoff{}); ; {
-			before := f.last.Seq
-			err := f.consume(ctx)
-			if errors.Is(err, errStopped) {
+			switch err := f.follow(ctx); {
+			case errors.Is(err, errStopped):
 				return
-			}
-			if f.last.Seq > before {
-				backoff = retry.Backoff{}
-			}
-			if !errors.Is(err, ErrShortened) && !errors.Is(err, nats.ErrConnectionClosed) {
-				err = backoff.Wait(ctx)
-			}
-			if err != nil {
+			case ctx.Err() != nil:
+				yield(events.Record{}, ctx.Err())
+				return
+			case errors.Is(err, ErrShortened), errors.Is(err, nats.ErrConnectionClosed):
 				yield(events.Record{}, err)
 				return
+			case err != nil:
+				f.failing = true
+				reports.Reading(err)
+				_ = backoff.Wait(ctx)
+			default:
+				backoff = retry.Backoff{}
 			}
 		}
 	}
@@ -48,107 +65,110 @@ func (s *Stream) Follow(ctx context.Context, after uint64) iter.Seq2[events.Reco
 var errStopped = errors.New("the reader stopped")
 
 type follower struct {
-	*Stream
-	last  events.Record
-	yield func(events.Record, error) bool
+	stream  *Stream
+	last    events.Record
+	yield   func(events.Record, error) bool
+	reports Reports
+	failing bool
 }
 
-// consume delivers what one consumer gives, until there is reason to doubt it.
-func (f *follower) consume(ctx context.Context) error {
-	if err := f.checkLast(ctx); err != nil {
-		return err
+// follow delivers records for as long as one consumer lasts, or one spell without any.
+func (f *follower) follow(ctx context.Context) error {
+	c, err := f.stream.newConsumer(ctx, f.last.Seq)
+	if err == nil {
+		defer c.remove()
+		f.reports.Consumer(nil)
+		return f.consume(ctx, c)
 	}
-	messages, stop, err := f.subscribe(ctx)
-	if err != nil {
-		return err
-	}
-	defer stop()
-	for {
-		m, err := messages.Next(jetstream.NextMaxWait(silence))
-		if err == nil {
-			if meta, err := m.Metadata(); err == nil && meta.Sequence.Stream == f.last.Seq+1 {
-				if !f.deliver(events.Record{Seq: meta.Sequence.Stream, Time: meta.Timestamp, Subject: m.Subject(), Data: m.Data()}) {
-					return errStopped
-				}
-				continue
-			}
+	for until := time.Now().Add(consumerRetry); time.Now().Before(until); {
+		if _, err := f.poll(ctx); err != nil {
+			return err
 		}
-		silent := errors.Is(err, nats.ErrTimeout)
-		if err := f.askLeader(ctx); !silent || !errors.Is(err, ErrNoRecord) {
+		f.reports.Consumer(err)
+		if err := retry.Pause(ctx, pollInterval); err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
-// askLeader delivers the next record without a consumer, so that no record, however
-// odd its headers, can hold up those after it.
-func (f *follower) askLeader(ctx context.Context) error {
-	if err := f.checkLast(ctx); err != nil {
+// consume returns nil when the consumer is gone, or has missed a record that was then read without it.
+func (f *follower) consume(ctx context.Context, c *consumer) error {
+	if _, err := f.end(ctx); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, silence)
-	defer cancel()
-	r, err := f.Find(ctx, f.last.Seq+1, ">")
-	if err == nil && !f.deliver(r) {
-		return errStopped
+	for {
+		began := time.Now()
+		for r := range c.records(ctx, math.MaxUint64) {
+			if !f.deliver(r) {
+				return errStopped
+			}
+		}
+		if missed, err := f.poll(ctx); missed || err != nil {
+			return err
+		}
+		if time.Since(began) < pullExpiry/2 { // the request was refused, so the consumer is gone
+			return retry.Pause(ctx, pollInterval)
+		}
 	}
-	return err
+}
+
+// poll delivers what the stream's leader says is waiting.
+func (f *follower) poll(ctx context.Context) (waiting bool, err error) {
+	end, err := f.end(ctx)
+	if err != nil {
+		return false, err
+	}
+	if end == f.last.Seq {
+		f.succeed()
+		return false, nil
+	}
+	for r, err := range f.stream.Read(ctx, f.last.Seq, end) {
+		if err != nil {
+			return true, err
+		}
+		if !f.deliver(r) {
+			return true, errStopped
+		}
+	}
+	if f.last.Seq < end {
+		return true, fmt.Errorf("stream %s ends at sequence %d, but has no record after %d", f.stream.name, end, f.last.Seq)
+	}
+	return true, nil
 }
 
 func (f *follower) deliver(r events.Record) bool {
 	f.last = r
+	f.succeed()
 	return f.yield(r, nil)
 }
 
-// checkLast notices a stream that lost its tail, even if it has since given the same
-// sequences to other records.
-func (f *follower) checkLast(ctx context.Context) error {
-	if f.last.Seq == 0 {
-		return ctx.Err()
+func (f *follower) succeed() {
+	if f.failing {
+		f.failing = false
+		f.reports.Reading(nil)
 	}
-	quick, cancel := context.WithTimeout(ctx, silence)
-	defer cancel()
-	r, err := f.Get(quick, f.last.Seq)
-	switch {
-	case errors.Is(err, ErrNoRecord), errors.Is(err, jetstream.ErrStreamNotFound):
-		return f.Reach(ctx, f.last.Seq)
-	case err == nil && !f.last.Time.IsZero() && !r.Time.Equal(f.last.Time):
-		return fmt.Errorf("%w: stream %s has given sequence %d to another record", ErrShortened, f.name, r.Seq)
-	}
-	return err
 }
 
-func (f *follower) subscribe(ctx context.Context) (messages jetstream.MessagesContext, stop func(), err error) {
-	consumer, remove, err := f.newConsumer(ctx, f.last.Seq)
-	if err != nil {
-		return nil, nil, err
+// end returns the stream's last sequence. It notices a stream that lost its tail, even
+// if that has since given the same sequences to other records.
+func (f *follower) end(ctx context.Context) (uint64, error) {
+	info, err := f.stream.info(ctx)
+	if errors.Is(err, jetstream.ErrStreamNotFound) && f.last.Seq > 0 || err == nil && info.State.LastSeq < f.last.Seq {
+		if err := f.stream.Reach(ctx, f.last.Seq); err != nil {
+			return 0, err
+		}
+		return f.end(ctx)
+	} else if err != nil {
+		return 0, err
 	}
-	messages, err = consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pageRecords, pageBytes*4), jetstream.PullHeartbeat(silence))
-	if err != nil {
-		return nil, nil, err
+	if !f.last.Time.IsZero() && !info.State.LastTime.Equal(f.last.Time) {
+		switch r, err := f.stream.Get(ctx, f.last.Seq); {
+		case err == nil && !r.Time.Equal(f.last.Time):
+			return 0, fmt.Errorf("%w: stream %s has given sequence %d to another record", ErrShortened, f.stream.name, r.Seq)
+		case err != nil && !errors.Is(err, ErrNoRecord):
+			return 0, err
+		}
 	}
-	detach := context.AfterFunc(ctx, messages.Stop)
-	return messages, func() {
-		detach()
-		messages.Stop()
-		remove()
-	}, nil
-}
-
-// newConsumer makes a short-lived consumer of the records after a sequence.
-func (s *Stream) newConsumer(ctx context.Context, after uint64) (consumer jetstream.Consumer, remove func(), err error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*silence)
-	defer cancel()
-	consumer, err = s.js.CreateConsumer(ctx, s.name, jetstream.ConsumerConfig{
-		DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
-		OptStartSeq:       after + 1,
-		AckPolicy:         jetstream.AckNonePolicy,
-		InactiveThreshold: 10 * silence,
-		MemoryStorage:     true,
-		Replicas:          1,
-	})
-	return consumer, func() {
-		// Not waited for: the server drops an idle consumer by itself.
-		_ = s.js.Conn().PublishRequest(s.api("CONSUMER.DELETE")+"."+consumer.CachedInfo().Name, s.js.Conn().NewInbox(), nil)
-	}, err
+	return info.State.LastSeq, nil
 }

@@ -1,11 +1,12 @@
 package ops
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"iter"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -18,8 +19,6 @@ import (
 const (
 	pageRecords = 4096
 	pageBytes   = 4 << 20
-	// readPatience is how long Read goes on trying a server that does not answer.
-	readPatience = 30 * time.Second
 )
 
 // Read yields the records after one sequence and through another. A record that the
@@ -30,100 +29,91 @@ const (
 func (s *Stream) Read(ctx context.Context, after, through uint64) iter.Seq2[events.Record, error] {
 	return func(yield func(events.Record, error) bool) {
 		for at := after; at < through; {
-			page, err := s.nextRecords(ctx, at+1, through)
-			if errors.Is(err, ErrNoRecord) {
-				return
-			} else if err != nil {
-				yield(events.Record{}, err)
-				return
-			}
-			for _, r := range page {
-				if r.Seq > through || !yield(r, nil) {
+			before := at
+			for r, err := range s.direct(ctx, at+1, min(through-at, pageRecords)) {
+				if err != nil {
+					break
+				}
+				if at = r.Seq; !yield(r, nil) {
 					return
 				}
-				at = r.Seq
 			}
+			if at > before {
+				continue
+			}
+			r, err := s.next(ctx, at+1)
+			if errors.Is(err, ErrNoRecord) || r.Seq > through || !yield(r, err) || err != nil {
+				return
+			}
+			at = r.Seq
 		}
 	}
 }
 
-// nextRecords returns at least one record.
-func (s *Stream) nextRecords(ctx context.Context, from, through uint64) ([]events.Record, error) {
-	deadline := time.Now().Add(readPatience)
+// next returns the first record from a sequence on, by any way that works.
+func (s *Stream) next(ctx context.Context, from uint64) (events.Record, error) {
+	deadline := time.Now().Add(maxSilence)
 	for backoff := (retry.Backoff{}); ; {
-		if page := s.page(ctx, from, min(through-from+1, pageRecords)); len(page) > 0 {
-			return page, nil
-		}
-		// The replica may be stale, or the record's own headers unreadable.
-		r, err := s.Find(ctx, from, ">")
-		switch {
-		case err == nil:
-			return []events.Record{r}, nil
-		case errors.Is(err, ErrNoRecord), errors.Is(err, nats.ErrConnectionClosed), ctx.Err() != nil:
-			return nil, err
-		case time.Now().After(deadline):
-			return nil, fmt.Errorf("no answer for %s: %w", readPatience, err)
-		}
-		if err := backoff.Wait(ctx); err != nil {
-			return nil, err
+		r, err := s.get(ctx, from, ">")
+		if err == nil || errors.Is(err, ErrNoRecord) || errors.Is(err, nats.ErrConnectionClosed) ||
+			time.Now().After(deadline) || backoff.Wait(ctx) != nil {
+			return r, cmp.Or(ctx.Err(), err)
 		}
 	}
 }
 
-// page returns the unbroken run of records that any replica sends, which may be none.
-func (s *Stream) page(ctx context.Context, from, count uint64) []events.Record {
+// direct yields up to count records that any replica has, with no gap.
+func (s *Stream) direct(ctx context.Context, from, count uint64) iter.Seq2[events.Record, error] {
 	request := getRequest{Seq: from, Batch: count, MaxBytes: pageBytes}
-	return s.collect(ctx, s.api("DIRECT.GET"), request.encode(), from, count, directRecord)
+	return unbroken(s.request(ctx, s.api("DIRECT.GET"), request.encode(), count), from, count, directRecord)
 }
 
-// collect sends a request for count records, and reads replies while their sequences run on.
-func (s *Stream) collect(
-	ctx context.Context, subject string, request []byte, from, count uint64, read func(*nats.Msg) (events.Record, bool),
-) []events.Record {
-	nc := s.js.Conn()
-	replies := make(chan *nats.Msg, count+1)
-	sub, err := nc.ChanSubscribe(nc.NewInbox(), replies)
-	if err != nil {
-		return nil
-	}
-	defer func() { _ = sub.Unsubscribe() }()
-	if nc.PublishRequest(subject, sub.Subject, request) != nil {
-		return nil
-	}
-	timeout := time.After(s.js.Options().DefaultTimeout)
-	page := make([]events.Record, 0, count)
-	for uint64(len(page)) < count {
-		var reply *nats.Msg
-		select {
-		case reply = <-replies: // the common case, without the cost of a three-way select
-		default:
-			select {
-			case reply = <-replies:
-			case <-timeout:
-				return page
-			case <-ctx.Done():
-				return nil
+var errUnreadable = errors.New("the reply is not the next record, or has a malformed header")
+
+// unbroken yields count records from replies, or an error at the first reply that is not the next.
+func unbroken(
+	replies iter.Seq2[*nats.Msg, error], from, count uint64, read func(*nats.Msg) (events.Record, bool),
+) iter.Seq2[events.Record, error] {
+	return func(yield func(events.Record, error) bool) {
+		next := from
+		for reply, err := range replies {
+			var r events.Record
+			if err == nil {
+				var ok bool
+				if r, ok = read(reply); !ok || r.Seq != next {
+					r, err = events.Record{}, errUnreadable
+				}
+			}
+			if next++; !yield(r, err) || err != nil || next == from+count {
+				return
 			}
 		}
-		r, ok := read(reply)
-		if !ok || r.Seq != from+uint64(len(page)) {
-			return page
-		}
-		page = append(page, r)
 	}
-	return page
 }
 
-// directRecord reads a reply to a direct get. The server's headers come after any
-// that the publisher gave under the same names.
+// serverHeaderBytes is less than the headers that the server adds to a direct get's reply.
+const serverHeaderBytes = 100
+
+// directRecord reads a reply to a direct get. The server's headers come after the
+// publisher's, who may have used the same names, or hidden the server's behind an empty line.
 func directRecord(m *nats.Msg) (events.Record, bool) {
-	last := func(name string) string {
-		if values := m.Header[name]; len(values) > 0 {
-			return values[len(values)-1]
+	unparsed := m.Size() - len(m.Subject) - len(m.Reply) - len(m.Data)
+	var seqText, timeText, subject string
+	for name, values := range m.Header {
+		for _, value := range values {
+			unparsed -= len(name) + len(value) + len(":\n")
 		}
-		return ""
+		switch last := values[len(values)-1]; name {
+		case jetstream.SequenceHeader:
+			seqText = last
+		case jetstream.TimeStampHeaer:
+			timeText = last
+		case jetstream.SubjectHeader:
+			subject = strings.ReplaceAll(last, " ", "\r") // no subject has a space: the server wrote it for this
+		}
 	}
-	seq, seqErr := strconv.ParseUint(last(jetstream.SequenceHeader), 10, 64)
-	stored, timeErr := time.Parse(time.RFC3339Nano, last(jetstream.TimeStampHeaer))
-	return events.Record{Seq: seq, Time: stored, Subject: last(jetstream.SubjectHeader), Data: m.Data}, seqErr == nil && timeErr == nil
+	seq, seqErr := strconv.ParseUint(seqText, 10, 64)
+	stored, timeErr := time.Parse(time.RFC3339Nano, timeText)
+	r := events.Record{Seq: seq, Time: stored, Subject: readableSubject(subject), Data: m.Data}
+	return r, seqErr == nil && timeErr == nil && unparsed < serverHeaderBytes
 }

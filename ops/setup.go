@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -13,20 +14,6 @@ import (
 	"github.com/keygrove/keygrove/internal/base/jsapi"
 )
 
-// ErrUnfit marks a server or stream that cannot be trusted with a log.
-var ErrUnfit = errors.New("unfit to hold the log")
-
-// Atomic batches came with this version of nats-server.
-const minMajor, minMinor = 2, 12
-
-// CheckServer returns [ErrUnfit] if the connected server is too old.
-func (l *Log) CheckServer() error {
-	if version := l.Rekey.js.Conn().ConnectedServerVersion(); jsapi.Older(version, minMajor, minMinor) {
-		return fmt.Errorf("nats-server %s is %w: it has no atomic batches; upgrade it to %d.%d or later", version, ErrUnfit, minMajor, minMinor)
-	}
-	return nil
-}
-
 // SetUp makes the streams that are missing, and adds to the others any feature that
 // they lack. It returns [ErrUnfit] for one that is set to discard history, and warnings
 // of settings that put acknowledged events at risk.
@@ -34,27 +21,28 @@ func (l *Log) SetUp(ctx context.Context, replicas int) (warnings []string, err e
 	if err := l.CheckServer(); err != nil {
 		return nil, err
 	}
-	ns := l.Namespace
-	for _, stream := range []struct {
-		*Stream
-		subjects  []string
-		republish *jetstream.RePublish
-	}{
-		{l.Rekey, []string{
-			ns.Subject(events.TopicRekey, "*"), ns.Subject(events.TopicReceipts, "*"), ns.CommitSubject(), ns.MasterSubject(),
-		}, &jetstream.RePublish{
-			// This matches rekeys and receipts, and neither commits nor masters.
-			Source: ns.String() + ".*.*", Destination: ns.String() + ".live.{{wildcard(1)}}.{{wildcard(2)}}",
-		}},
-		// Not "*": a group name with a dot in it must get a receipt too.
-		{l.Membership, []string{ns.Subject(events.TopicMembership, ">")}, nil},
-	} {
-		config, err := stream.setUp(ctx, replicas, func(c *jetstream.StreamConfig) {
-			c.Subjects, c.RePublish = stream.subjects, stream.republish
-			c.AllowDirect, c.DenyDelete, c.DenyPurge = true, true, true
-			c.AllowAtomicPublish = true
-		})
-		if err != nil {
+	for _, s := range []*Stream{l.Rekey, l.Membership} {
+		info, err := s.info(ctx)
+		if errors.Is(err, jetstream.ErrStreamNotFound) {
+			maxBytes, err := s.create(ctx, l.required(jetstream.StreamConfig{
+				Name: s.name, Storage: jetstream.FileStorage, Discard: jetstream.DiscardNew, Replicas: replicas,
+			}))
+			if err != nil {
+				return nil, s.failed("create", err)
+			}
+			if maxBytes > 0 {
+				warnings = append(warnings, fmt.Sprintf("the account has max_bytes_required, so stream %s is limited to %d MiB; "+
+					"raise that with `nats stream edit %[1]s --max-bytes` before it fills", s.name, maxBytes>>20))
+			}
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		config := l.required(info.Config)
+		if s == l.Rekey {
+			config.RePublish = info.Config.RePublish // a leader of the first release depends on it
+		}
+		if err := s.update(ctx, info.Config, config); err != nil {
 			return nil, err
 		}
 		if config.Replicas != replicas {
@@ -65,57 +53,76 @@ func (l *Log) SetUp(ctx context.Context, replicas int) (warnings []string, err e
 	return warnings, nil
 }
 
-func (s *Stream) setUp(ctx context.Context, replicas int, require func(*jetstream.StreamConfig)) (jetstream.StreamConfig, error) {
-	info, err := s.info(ctx)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		config := jetstream.StreamConfig{Name: s.name, Storage: jetstream.FileStorage, Discard: jetstream.DiscardNew, Replicas: replicas}
-		require(&config)
-		if _, err := s.js.CreateStream(ctx, config); err != nil {
-			return config, fmt.Errorf("create stream %s: %w", s.name, err)
+// Maintain is [Log.SetUp] for the leader to repeat, since streams can be edited at any
+// time. It makes no stream. It takes RePublish off, because the leader announces commits
+// itself. The warnings are of servers that lead a stream and are too old.
+func (l *Log) Maintain(ctx context.Context) (warnings []string, err error) {
+	for _, s := range []*Stream{l.Rekey, l.Membership} {
+		info, err := s.info(ctx)
+		if err == nil {
+			err = s.update(ctx, info.Config, l.required(info.Config))
 		}
-		return config, nil
-	} else if err != nil {
-		return jetstream.StreamConfig{}, err
-	}
-	config := info.Config
-	if cause, remedy := losesHistory(config); cause != "" {
-		return config, fmt.Errorf("stream %s is %w: %s; %s", s.name, ErrUnfit, cause, remedy)
-	}
-	require(&config)
-	// Stream names are in upper case, so two namespaces can lead to one stream.
-	for _, subject := range info.Config.Subjects {
-		if subject != config.Subjects[0] && strings.EqualFold(subject, config.Subjects[0]) {
-			return config, fmt.Errorf("stream %s is %w: it stores %s, whose namespace differs only in letter case", s.name, ErrUnfit, subject)
+		if err != nil {
+			return nil, err
+		}
+		if risk := jsapi.VersionRisk(info.Config.Metadata["_nats.ver"]); risk != "" && !slices.Contains(warnings, risk) {
+			warnings = append(warnings, risk)
 		}
 	}
-	if !reflect.DeepEqual(config, info.Config) {
-		if _, err := s.js.UpdateStream(ctx, config); err != nil {
-			return config, fmt.Errorf("update stream %s: %w", s.name, err)
-		}
-	}
-	return config, nil
+	return warnings, nil
 }
 
-func losesHistory(c jetstream.StreamConfig) (cause, remedy string) {
-	const remake = "this cannot be edited, so back the stream up and restore it without that setting"
-	edit := func(flag string) string { return "run `nats stream edit " + c.Name + " " + flag + "`" }
-	switch {
-	case c.MaxAge > 0:
-		return "it discards messages older than " + c.MaxAge.String(), edit("--max-age=0")
-	case c.MaxMsgsPerSubject > 0:
-		return "it discards messages past a limit for each subject", edit("--max-msgs-per-subject=-1")
-	case c.Discard != jetstream.DiscardNew && (c.MaxMsgs > 0 || c.MaxBytes > 0):
-		return "it discards old messages when it is full", edit("--discard=new")
-	case c.AllowRollup:
-		return "it lets a publisher discard history with a rollup", edit("--no-allow-rollup")
-	case c.Retention != jetstream.LimitsPolicy:
-		return "it discards messages once they are read", remake
-	case c.AllowMsgTTL || c.AllowMsgSchedules:
-		return "it lets a publisher have messages discarded later", remake
-	case c.Storage != jetstream.FileStorage:
-		return "it is kept in memory only", remake
-	case c.PersistMode == jetstream.AsyncPersistMode:
-		return "its async persist mode acknowledges before it syncs, and allows no atomic batches", remake
+// required returns a stream's configuration with the settings that the log depends on.
+func (l *Log) required(c jetstream.StreamConfig) jetstream.StreamConfig {
+	ns := l.Namespace
+	// Not "*": a group name with a dot in it must get a receipt too.
+	c.Subjects = []string{ns.Subject(events.TopicMembership, ">")}
+	if c.Name == l.Rekey.name {
+		c.Subjects = []string{ns.Subject(events.TopicRekey, "*"), ns.Subject(events.TopicReceipts, "*"), ns.CommitSubject(), ns.MasterSubject()}
 	}
-	return "", ""
+	c.AllowDirect, c.AllowAtomicPublish, c.DenyDelete, c.DenyPurge, c.RePublish = true, true, true, true, nil
+	return c
+}
+
+// create returns the limit that it had to give the stream, or 0.
+func (s *Stream) create(ctx context.Context, config jetstream.StreamConfig) (maxBytes int64, err error) {
+	if _, err = s.js.CreateStream(ctx, config); !jsapi.HasCode(err, jsapi.MaxBytesRequired) {
+		return 0, err
+	}
+	account, err := s.js.AccountInfo(ctx)
+	if err != nil {
+		return 0, err
+	}
+	limits := account.Limits
+	if tier, ok := account.Tiers[fmt.Sprint("R", config.Replicas)]; ok {
+		limits = tier.Limits
+	}
+	// The server reserves this much, so most of the account is left to its other uses.
+	config.MaxBytes = 1 << 30
+	for _, limit := range []int64{limits.StoreMaxStreamBytes, limits.MaxStore / 4 / int64(max(config.Replicas, 1))} {
+		if limit > 0 {
+			config.MaxBytes = min(config.MaxBytes, limit)
+		}
+	}
+	_, err = s.js.CreateStream(ctx, config)
+	return config.MaxBytes, err
+}
+
+// update changes nothing in a stream that is unfit.
+func (s *Stream) update(ctx context.Context, old, config jetstream.StreamConfig) error {
+	if cause, remedy := unfitSetting(old); cause != "" {
+		return fmt.Errorf("stream %s is %w: %s; %s", s.name, ErrUnfit, cause, remedy)
+	}
+	// Stream names are in upper case, so two namespaces can lead to one stream.
+	for _, subject := range old.Subjects {
+		if subject != config.Subjects[0] && strings.EqualFold(subject, config.Subjects[0]) {
+			return fmt.Errorf("stream %s is %w: it stores %s, whose namespace differs only in letter case", s.name, ErrUnfit, subject)
+		}
+	}
+	if !reflect.DeepEqual(config, old) {
+		if _, err := s.js.UpdateStream(ctx, config); err != nil {
+			return s.failed("update", err)
+		}
+	}
+	return nil
 }

@@ -57,6 +57,12 @@ func TestSetUpRefusesStreamsThatDiscardHistory(t *testing.T) {
 		{"work queue", jetstream.StreamConfig{Retention: jetstream.WorkQueuePolicy}, "restore it"},
 		{"interest", jetstream.StreamConfig{Retention: jetstream.InterestPolicy}, "restore it"},
 		{"message TTL", jetstream.StreamConfig{AllowMsgTTL: true}, "restore it"},
+		{"schedules", jetstream.StreamConfig{AllowMsgSchedules: true}, "allow_"},
+		{"counter", jetstream.StreamConfig{AllowMsgCounter: true}, "allow_msg_counter"},
+		{"no acknowledgements", jetstream.StreamConfig{NoAck: true}, "no_ack"},
+		{"first sequence", jetstream.StreamConfig{FirstSeq: 7}, "first_seq"},
+		{"sources", jetstream.StreamConfig{Sources: []*jetstream.StreamSource{{Name: "OTHER"}}}, "sources"},
+		{"transform", jetstream.StreamConfig{SubjectTransform: &jetstream.SubjectTransformConfig{Source: ">", Destination: "x.>"}}, "subject_transform"},
 		{"memory", jetstream.StreamConfig{Storage: jetstream.MemoryStorage}, "restore it"},
 		{"async", jetstream.StreamConfig{PersistMode: jetstream.AsyncPersistMode}, "restore it"},
 	} {

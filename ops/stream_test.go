@@ -64,11 +64,9 @@ func reader(t *testing.T, s *ops.Stream, after, through uint64) func() (events.R
 	}
 }
 
-func TestAFencedBatchIsNeitherStoredNorHeard(t *testing.T) {
+func TestAFencedBatchIsNotStored(t *testing.T) {
 	js := natstest.Start(t).JetStream()
 	log := setUp(t, js)
-	live, err := js.Conn().SubscribeSync("keygrove.live.>")
-	check(t, err)
 	write := func(at uint64, writer string) error {
 		_, err := log.Rekey.Append(t.Context(), []events.Record{
 			{Seq: at, Subject: "keygrove.rekey.g", Data: []byte(writer)}, {Subject: ns.CommitSubject()},
@@ -86,10 +84,9 @@ func TestAFencedBatchIsNeitherStoredNorHeard(t *testing.T) {
 	if end, err := log.RekeyEnd(t.Context()); end != 4 || err != nil {
 		t.Errorf("the stream ends at %d, %v", end, err)
 	}
-	for _, want := range []string{"first", "second"} {
-		m, err := live.NextMsg(time.Minute)
-		if check(t, err); m.Subject != "keygrove.live.rekey.g" || string(m.Data) != want {
-			t.Errorf("heard %q on %s, want %q", m.Data, m.Subject, want)
+	for seq, want := range map[uint64]string{1: "first", 3: "second"} {
+		if r, err := log.Rekey.Get(t.Context(), seq); err != nil || string(r.Data) != want {
+			t.Errorf("record %d is %q, %v; want %q", seq, r.Data, err, want)
 		}
 	}
 }

@@ -4,6 +4,7 @@ package jsapi
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -18,9 +19,17 @@ func Subject(js jetstream.JetStream, verb, stream string) string {
 	return strings.TrimSuffix(prefix, ".") + "." + verb + "." + stream
 }
 
-// Older reports whether a server's version is known to be before major.minor.
-func Older(version string, major, minor int) bool {
-	var itsMajor, itsMinor int
-	_, err := fmt.Sscanf(version, "%d.%d", &itsMajor, &itsMinor)
-	return err == nil && (itsMajor < major || itsMajor == major && itsMinor < minor)
+// Older reports whether a server's version is known to be before major.minor.patch.
+func Older(version string, major, minor, patch int) bool {
+	its := make([]int, 3)
+	_, err := fmt.Sscanf(version, "%d.%d.%d", &its[0], &its[1], &its[2])
+	return err == nil && slices.Compare(its, []int{major, minor, patch}) < 0
+}
+
+// VersionRisk says what is at risk on a server of this version, if anything is.
+func VersionRisk(version string) string {
+	if !Older(version, 2, 12, 8) {
+		return ""
+	}
+	return "on nats-server " + version + ", atomic batches can deadlock the server or lose the stream; upgrade it to 2.12.8 or later"
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // CanCompose reports whether a server can load what [Stream.Compose] writes.
-func CanCompose(nc *nats.Conn) bool { return !jsapi.Older(nc.ConnectedServerVersion(), 2, 15) }
+func CanCompose(nc *nats.Conn) bool { return !jsapi.Older(nc.ConnectedServerVersion(), 2, 15, 0) }
 
 // Compose writes the copy of a stream that holds exactly count records, numbered from
 // 1. Loading it is the only way to store records under their old times, which the

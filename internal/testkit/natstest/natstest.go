@@ -3,7 +3,11 @@
 package natstest
 
 import (
+	"bufio"
+	"errors"
+	"fmt"
 	"net"
+	"strings"
 	"testing"
 	"time"
 
@@ -26,6 +30,38 @@ func MaxPayload(n int32) Option { return func(o *server.Options) { o.MaxPayload 
 
 // MaxStore bounds the streams, in bytes.
 func MaxStore(n int64) Option { return func(o *server.Options) { o.JetStreamMaxStore = n } }
+
+// Config applies text in the form of a configuration file.
+func Config(text string) Option {
+	return func(o *server.Options) {
+		if err := o.ProcessConfigString(text); err != nil {
+			panic(err)
+		}
+	}
+}
+
+// AccountLimits puts every client in an account with these JetStream limits.
+func AccountLimits(limits string) Option {
+	return Config(`no_auth_user: u, accounts { A { users: [{user: u, password: p}], jetstream {` + limits + `} } }`)
+}
+
+// HubDomain is the JetStream domain of the hub from [StartHub].
+const HubDomain = "hub"
+
+// StartHub starts a server, and a leaf node of it that has no JetStream of its own.
+func StartHub(t testing.TB) (hub, leaf *Server) {
+	t.Helper()
+	address := loopback(FreePorts(t, 1)[0])
+	hub = Start(t, Config(fmt.Sprintf(`jetstream { domain: %s }, leafnodes { listen: %q }`, HubDomain, address)))
+	leaf = Start(t, Config(fmt.Sprintf(`jetstream: false, leafnodes { reconnect: "100ms", remotes: [{url: "nats://%s"}] }`, address)))
+	nc := leaf.Connect()
+	defer nc.Close()
+	Eventually(t, "the leaf node to reach its hub", func() bool {
+		_, err := nc.Request("$JS."+HubDomain+".API.INFO", nil, time.Second)
+		return err == nil
+	})
+	return hub, leaf
+}
 
 // A Server is a single JetStream server that anyone may use.
 type Server struct {
@@ -163,4 +199,27 @@ func loopbackURL(port int) string { return "nats://" + loopback(port) }
 
 func loopback(port int) string {
 	return (&net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port}).String()
+}
+
+// PublishRaw stores a message that the client library would refuse to send. The header is
+// its bytes on the wire, or empty for none.
+func (s *Server) PublishRaw(subject, header string, data []byte) {
+	s.t.Helper()
+	conn, err := net.Dial("tcp", loopback(s.options.Port))
+	check(s.t, err)
+	defer conn.Close()
+	line := fmt.Sprintf("HPUB %s ack %d %d", subject, len(header), len(header)+len(data))
+	if header == "" {
+		line = fmt.Sprintf("PUB %s ack %d", subject, len(data))
+	}
+	_, err = fmt.Fprintf(conn, "CONNECT {\"headers\":true,\"verbose\":false,\"pedantic\":false}\r\nSUB ack 1\r\n%s\r\n%s%s\r\n", line, header, data)
+	check(s.t, errors.Join(err, conn.SetDeadline(time.Now().Add(patience))))
+	for lines := bufio.NewScanner(conn); lines.Scan(); {
+		if ack := lines.Text(); strings.HasPrefix(ack, `{"stream"`) {
+			return
+		} else if strings.HasPrefix(ack, `{"error"`) {
+			s.t.Fatalf("publish on %q: %s", subject, ack)
+		}
+	}
+	s.t.Fatalf("publish on %q: no acknowledgement", subject)
 }

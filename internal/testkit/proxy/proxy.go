@@ -6,7 +6,9 @@ import (
 	"net"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // A Proxy passes connections on to one server. It ends with the test.
@@ -19,6 +21,8 @@ type Proxy struct {
 	mu    sync.Mutex
 	cut   bool
 	links map[*link]struct{}
+
+	bytesPerSecond atomic.Int64 // 0 for no limit
 }
 
 // A link is one client's connection, and the one made for it to the server.
@@ -78,6 +82,21 @@ func (p *Proxy) Mend() {
 	p.cut = false
 }
 
+// Throttle limits how fast each connection brings data from the server. Zero lifts the limit.
+func (p *Proxy) Throttle(bytesPerSecond int64) { p.bytesPerSecond.Store(bytesPerSecond) }
+
+type throttled struct {
+	io.Writer
+	bytesPerSecond *atomic.Int64
+}
+
+func (t throttled) Write(data []byte) (int, error) {
+	if rate := t.bytesPerSecond.Load(); rate > 0 {
+		time.Sleep(time.Duration(len(data)) * time.Second / time.Duration(rate))
+	}
+	return t.Writer.Write(data)
+}
+
 func (p *Proxy) accept() {
 	for {
 		client, err := p.listener.Accept()
@@ -102,7 +121,7 @@ func (p *Proxy) carry(client net.Conn) {
 	defer p.remove(l)
 	p.pumps.Go(func() {
 		defer close(l.answersEnded)
-		_, _ = io.Copy(client, server)
+		_, _ = io.Copy(throttled{client, &p.bytesPerSecond}, server)
 		_ = client.Close()
 		_, _ = io.Copy(io.Discard, server)
 	})
