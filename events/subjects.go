@@ -2,6 +2,7 @@ package events
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -18,10 +19,17 @@ const NoGroup = "~"
 
 const maxNamespace = 64
 
+// natsPrefixes start the reply subjects of clients, service imports and gateways. The
+// other subjects of NATS start with $.
+var natsPrefixes = []Namespace{"_INBOX", "_R_", "_GR_"}
+
 // Check reports whether the namespace can prefix subjects and streams.
 func (n Namespace) Check() error {
 	if !isToken(n.String(), maxNamespace) {
 		return fmt.Errorf("namespace %s is not 1 to %d letters, digits, _ or -", quote(string(n)), maxNamespace)
+	}
+	if slices.Contains(natsPrefixes, n) {
+		return fmt.Errorf("namespace %s is taken: NATS starts its own reply subjects with it", quote(string(n)))
 	}
 	return nil
 }

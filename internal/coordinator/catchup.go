@@ -15,8 +15,8 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// batchPatience is how long the rekey stream may end in the middle of a batch.
-const batchPatience = 3 * time.Second
+// unfinishedTimeout is how long the rekey stream may end in the middle of a batch.
+const unfinishedTimeout = 3 * time.Second
 
 // catchUp replays whatever others have committed.
 func (r *replica) catchUp(ctx context.Context) error {
@@ -31,7 +31,7 @@ func (r *replica) catchUp(ctx context.Context) error {
 			return err
 		}
 		if deadline.IsZero() || r.assembler.Head() != before {
-			deadline = time.Now().Add(batchPatience)
+			deadline = time.Now().Add(unfinishedTimeout)
 		}
 		if err = r.checkEnd(end); err == nil {
 			r.progress.move(r.assembler.Head(), r.assembler.Tip().Seq)
@@ -84,14 +84,14 @@ func (r *replica) replayThrough(ctx context.Context, end uint64) error {
 	if end == r.assembler.Tip().Seq {
 		return nil
 	}
-	r.stopFollowing()
+	r.stopIntake()
 	stored, err := r.log.Membership.Last(ctx)
 	if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
 		return outage(err)
 	}
 	head := r.assembler.Head()
-	rekey := markOutages(r.log.Rekey.Scan(ctx, r.assembler.Tip().Seq, end))
-	membership := markOutages(r.log.Membership.Scan(ctx, head.Membership.Seq, stored))
+	rekey := asOutages(r.log.Rekey.Scan(ctx, r.assembler.Tip().Seq, end))
+	membership := asOutages(r.log.Membership.Scan(ctx, head.Membership.Seq, stored))
 	err = ledger.Replay(ctx, r.assembler, rekey, membership, func(batch *ledger.Batch) error {
 		err := r.change(func() error {
 			_, err := r.ledger.Fold(batch, ledger.Checks{})
@@ -118,7 +118,7 @@ func (r *replica) replayThrough(ctx context.Context, end uint64) error {
 	return err
 }
 
-func markOutages(records ledger.Records) ledger.Records {
+func asOutages(records ledger.Records) ledger.Records {
 	return func(yield func(events.Record, error) bool) {
 		for record, err := range records {
 			if err != nil {
@@ -145,7 +145,7 @@ func (r *replica) checkEnd(end uint64) error {
 // checkOwnLog keeps two keyrings that start on an empty log from both writing to it.
 func (r *replica) checkOwnLog() error {
 	if r.assembler.Head().Commit == 0 && r.assembler.Tip().Seq > 0 {
-		return r.wrongKeyring()
+		return wrongKeyring(r.log, r.masters.keyring)
 	}
 	return nil
 }

@@ -7,10 +7,12 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 )
 
-// followerSilence is how long a stream's follower counts as loyal after its last word.
-// It speaks every second, and waits at least 4 s before it calls an election.
+// followerSilence is how long after its last heartbeat a stream's follower still counts
+// toward the quorum. It sends one every second, and waits at least 4 s to call an election.
 const followerSilence = 2500 * time.Millisecond
 
 // A confirmation says that the rekey stream went no further than seq at some time.
@@ -68,15 +70,15 @@ func (c *Coordinator) askForEnd(ctx context.Context) confirmation {
 	known, asked := r.progress.now().seq, time.Now()
 	stream, err := c.requestJS.Stream(ctx, c.log.Rekey.Name())
 	if err != nil {
-		r.nudge(math.MaxUint64) // the stream may be gone
-		return confirmation{err: fmt.Errorf("stream %s: %w", c.log.Rekey.Name(), err)}
+		r.askToCatchUp(math.MaxUint64) // the stream may be gone
+		return confirmation{err: fmt.Errorf("stream %s: %w", c.log.Rekey.Name(), jsapi.Explain(c.requestJS.Conn(), err))}
 	}
 	info := stream.CachedInfo()
 	switch {
 	case info.State.LastSeq < known:
-		r.nudge(math.MaxUint64)
+		r.askToCatchUp(math.MaxUint64)
 		err = fmt.Errorf("%w: the rekey stream seems to have lost records", errBehind)
-	case !c.hasQuorum() || !fromSureLeader(info):
+	case !c.hasQuorum() || !fromLeaderWithQuorum(info):
 		// A stream's leader that is cut off goes on answering for some seconds.
 		err = fmt.Errorf("%w: no majority of the servers is in reach", errBehind)
 	}
@@ -88,24 +90,24 @@ func (c *Coordinator) hasQuorum() bool {
 	return alone || c.lease.HasQuorum()
 }
 
-// fromSureLeader reports whether the server that described a stream leads it, and has
-// heard from a majority too lately for them to have chosen another. The lease cannot
+// fromLeaderWithQuorum reports whether the server that described a stream leads it, and has
+// heard from a majority too recently for them to have chosen another. The lease cannot
 // show that: it is another stream, and may be reached through another server.
-func fromSureLeader(info *jetstream.StreamInfo) bool {
+func fromLeaderWithQuorum(info *jetstream.StreamInfo) bool {
 	if info.Config.Replicas <= 1 {
 		return true
 	}
 	if info.Cluster == nil || info.Cluster.Leader == "" {
 		return false
 	}
-	loyal := 1
+	inTouch := 1
 	for _, peer := range info.Cluster.Replicas { // all but the one that answers
 		if peer.Name == info.Cluster.Leader {
 			return false
 		}
 		if peer.Active > 0 && peer.Active < followerSilence {
-			loyal++
+			inTouch++
 		}
 	}
-	return loyal > info.Config.Replicas/2
+	return inTouch > info.Config.Replicas/2
 }

@@ -1,6 +1,13 @@
 // Package coordinator is the service itself. It follows the log, commits to it while
 // it leads, and answers requests from what was committed.
 //
+// A change takes this way through the leader:
+//
+//  1. intake.go reads its event from the membership stream.
+//  2. lead.go folds the waiting events into a draft.
+//  3. write.go signs the draft, and stores it as one atomic batch.
+//  4. announce.go publishes its rekey events and receipts.
+//
 // One goroutine changes the state: [replica.run]. All others go through
 // [Coordinator.View], which shows them only what is committed and current.
 package coordinator
@@ -10,38 +17,44 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/base/recent"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/coordinator/lease"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
-	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/trust"
 )
 
 // A Coordinator serves one namespace.
 type Coordinator struct {
 	config  Config
+	name    string // of this process alone
 	logger  *zap.Logger
 	metrics *metrics
+	health  *health.Board
 
-	dirLock *flock.Flock
-	keyring keyring.Keyring
-	mark    highwater.File
-	signer  *signed.Signer
-	masters atomic.Pointer[rekey.Masters]
+	dirLock   *flock.Flock
+	keyring   keyring.Keyring
+	highWater highwater.File
+	signer    *signed.Signer
+	masters   *masterCache
 
 	// Requests have a connection of their own, so that a flood cannot hold up commits.
 	commitJS, requestJS jetstream.JetStream
 	log, requestLog     *ops.Log
 	lease               *lease.Lease
+	peers               peers
+	subscriptions       subscriptions
+	lastDenial          atomic.Pointer[time.Time]
 
 	replica       atomic.Pointer[replica]
 	confirmations chan chan<- confirmation
@@ -67,12 +80,15 @@ func Open(ctx context.Context, config Config) (*Coordinator, error) {
 		config:        config,
 		logger:        config.Logger,
 		keyring:       keyring.In(config.Dir).With(config.KeyringIdentities),
-		mark:          highwater.In(config.Dir, config.Namespace),
+		health:        health.NewBoard(config.Logger),
+		peers:         peers{byName: map[string]heardPeer{}},
+		highWater:     highwater.In(config.Dir, config.Namespace),
 		confirmations: make(chan chan<- confirmation),
 		installations: make(chan installation),
 		headMoved:     newSignal(),
 		serving:       make(chan struct{}),
 	}
+	c.masters = &masterCache{keyring: c.keyring}
 	c.metrics = newMetrics(c)
 	if err := c.startUp(ctx); err != nil {
 		c.Close()
@@ -87,10 +103,19 @@ func (c *Coordinator) Key() trust.Key { return c.signer.Key }
 // Serving is closed once Run has read the log and takes requests, as leader or standby.
 func (c *Coordinator) Serving() <-chan struct{} { return c.serving }
 
+func (c *Coordinator) isServing() bool {
+	select {
+	case <-c.serving:
+		return true
+	default:
+		return false
+	}
+}
+
 // Run serves until ctx is done, and then returns nil. An error means that going on
 // would be unsafe. Call it once.
 func (c *Coordinator) Run(ctx context.Context) error {
-	// Workers outlive the last commit, so that the lease and the mark cover it.
+	// Workers outlive the last commit, so that the lease and the high-water mark cover it.
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	defer c.workers.Wait()
 	defer stop()
@@ -101,8 +126,9 @@ func (c *Coordinator) Run(ctx context.Context) error {
 		c.replica.Store(r)
 		err := r.run(ctx, startServing)
 		switch {
-		case errors.Is(err, errOvertaken):
-			c.logger.Warn("another coordinator committed first; reading the log again")
+		case errors.Is(err, errDraftLost):
+			c.logger.Warn("reading the log again", zap.Error(err))
+			c.health.Forget(health.Commit)
 		case ctx.Err() != nil:
 			return nil
 		default:
@@ -112,13 +138,14 @@ func (c *Coordinator) Run(ctx context.Context) error {
 }
 
 // serve starts all that must wait until the log has been read. Sooner, a coordinator
-// would take the lease, and its share of requests, only to sit on them.
+// would take the lease, and its share of requests, and then leave them waiting.
 func (c *Coordinator) serve(ctx context.Context) error {
 	if err := c.takeRequests(ctx); err != nil {
 		return err
 	}
 	for _, work := range []func(context.Context){
-		c.lease.Run, c.confirmCurrency, c.keepMark, c.checkBeforeSnapshot, c.watchKeyring,
+		c.lease.Run, c.confirmCurrency, c.saveHighWater, c.checkBeforeSnapshot, c.watchKeyring,
+		c.sendHeartbeats, c.checkProgress, c.checkAnswers, c.maintainStreams, c.maintainLease,
 		c.announceHeads, c.rotateKeys, c.moveMembers,
 	} {
 		c.workers.Go(func() { work(ctx) })

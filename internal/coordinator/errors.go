@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/ledger"
@@ -19,8 +20,9 @@ import (
 )
 
 var (
-	// errOvertaken means that the state holds a draft that can never commit.
-	errOvertaken = errors.New("another coordinator committed first")
+	// errDraftLost means that the state holds a draft that can never commit.
+	errDraftLost = errors.New("a batch cannot be committed")
+	errOvertaken = fmt.Errorf("%w: another coordinator committed first", errDraftLost)
 	// errOutage marks an error that passes when the servers are back.
 	errOutage = errors.New("the log is out of reach")
 	errBehind = errors.New("this coordinator cannot show that it is current")
@@ -30,7 +32,6 @@ var (
 var (
 	errReading = errors.New("reading the log")
 	errStandby = errors.New("standing by")
-	errStalled = errors.New("commits are failing")
 	errBacklog = errors.New("catching up with waiting events")
 )
 
@@ -61,13 +62,15 @@ func NeedsRecovery(err error) bool {
 	return damaged || errors.Is(err, ops.ErrShortened) || errors.Is(err, highwater.ErrHeld)
 }
 
-// startPatience is how long a start waits for a cluster that is itself starting.
-const startPatience = 30 * time.Second
+// startTimeout is how long a start waits for a cluster that is itself starting.
+const startTimeout = 30 * time.Second
 
-func (c *Coordinator) awaitJetStream(ctx context.Context, attempt func() error) error {
-	deadline := time.Now().Add(startPatience)
+func (c *Coordinator) awaitJetStream(ctx context.Context, attempt func(context.Context) error) error {
+	deadline := time.Now().Add(startTimeout)
 	for backoff := (retry.Backoff{First: 200 * time.Millisecond}); ; {
-		err := attempt()
+		limited, cancel := context.WithTimeout(ctx, startTimeout/2)
+		err := attempt(limited)
+		cancel()
 		if !isUnavailable(err) || ctx.Err() != nil {
 			return err
 		}
@@ -83,8 +86,7 @@ func (c *Coordinator) awaitJetStream(ctx context.Context, attempt func() error) 
 
 func isUnavailable(err error) bool {
 	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
-		const noPeers, streamOffline jetstream.ErrorCode = 10005, 10118
-		return api.Code == http.StatusServiceUnavailable || api.ErrorCode == noPeers || api.ErrorCode == streamOffline
+		return api.Code == http.StatusServiceUnavailable || jsapi.HasCode(err, jsapi.NoPeers, jsapi.StreamOffline)
 	}
-	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrNoResponders)
+	return jsapi.TimedOut(err) || errors.Is(err, nats.ErrNoResponders)
 }

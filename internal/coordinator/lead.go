@@ -7,6 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
@@ -18,6 +19,7 @@ const overlapFrom = 1024
 type draft struct {
 	*ledger.Draft
 	stored []int64
+	limits ledger.Limits // that it was made to fit
 }
 
 // lead commits until the lease is lost or something else needs doing. When it returns
@@ -46,7 +48,7 @@ func (r *replica) lead(ctx context.Context) error {
 		if next == nil {
 			return draftErr
 		}
-		writing.start(func() error { return r.write(ctx, next) })
+		writing.start(func() error { return r.commit(ctx, next) })
 	}
 }
 
@@ -55,9 +57,15 @@ func (r *replica) takeLead(ctx context.Context) error {
 		return nil
 	}
 	waiting, err := r.log.Membership.Last(ctx)
+	if err == nil {
+		r.limits, err = BatchLimits(ctx, r.log, r.config.MaxBatch)
+	}
 	if err != nil {
 		return outage(err)
 	}
+	r.health.Report(health.Replay, nil)
+	r.health.Report(health.Streams, maintain(ctx, r.log, r.health))
+	r.health.Report(health.Announce, r.announceLast(ctx))
 	if r.ledger.Commits() == 0 {
 		if err := r.installFirstMaster(ctx); err != nil {
 			return err
@@ -74,9 +82,9 @@ func (r *replica) hasBacklog() bool { return len(r.entries.C) >= min(overlapFrom
 // nextDraft waits for something to commit. It returns nil if lead should return.
 func (r *replica) nextDraft(ctx context.Context) (*draft, error) {
 	for ctx.Err() == nil && r.lease.Held() && !r.snapshotDue() {
-		nudged := r.nudged
+		catchUpAsked := r.catchUpAsked
 		if len(r.entries.C) > 0 {
-			nudged = nil // the write will run into whatever was sighted
+			catchUpAsked = nil // the write will run into whatever was observed
 		}
 		select {
 		case first, ok := <-r.entries.C:
@@ -88,8 +96,8 @@ func (r *replica) nextDraft(ctx context.Context) (*draft, error) {
 			if d, err := r.draftInstallation(request); d != nil || err != nil {
 				return d, err
 			}
-		case <-nudged:
-			if r.sighted.Swap(0) > r.progress.now().seq {
+		case <-catchUpAsked:
+			if r.observedSeq.Swap(0) > r.progress.now().seq {
 				return nil, nil
 			}
 		case <-r.lease.Changed():
@@ -105,13 +113,12 @@ func (r *replica) draftEvents(ctx context.Context, first ledger.Entry) (*draft, 
 		waited := max(0, time.Since(time.Unix(0, first.UnixNano)))
 		_ = retry.Pause(ctx, window-waited) // a stop only cuts the window short
 	}
-	limits := ledger.Limits{Events: r.config.MaxBatch, Payload: int(r.commitJS.Conn().MaxPayload())}
-	var d draft
+	d := draft{limits: r.limits}
 	err := r.change(func() (err error) {
 		for e := first; ; e = <-r.entries.C {
 			r.ledger.Apply(&e)
 			r.lastEvent, d.stored = e.UnixNano, append(d.stored, e.UnixNano)
-			if len(r.entries.C) == 0 || r.ledger.Full(limits) {
+			if len(r.entries.C) == 0 || r.ledger.Full(r.limits) {
 				break
 			}
 		}

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/rekey"
@@ -19,10 +21,16 @@ import (
 
 const keyringPoll = 2 * time.Second
 
-func (c *Coordinator) readMasters() error {
-	masters, err := c.keyring.Masters()
+// A masterCache holds the keyring's masters in memory.
+type masterCache struct {
+	atomic.Pointer[rekey.Masters]
+	keyring keyring.Keyring
+}
+
+func (m *masterCache) read() error {
+	masters, err := m.keyring.Masters()
 	if err == nil {
-		c.masters.Store(&masters)
+		m.Store(&masters)
 	}
 	return err
 }
@@ -38,7 +46,7 @@ func (r *replica) checkMasters() error {
 // reloadMasters keeps the masters in memory if the keyring lacks one that is needed.
 // The ledger must be locked.
 func (r *replica) reloadMasters() error {
-	masters, err := r.keyring.Masters()
+	masters, err := r.masters.keyring.Masters()
 	if err != nil {
 		return err
 	}
@@ -51,22 +59,20 @@ func (r *replica) reloadMasters() error {
 
 // watchKeyring forgets a master soon after its file is destroyed.
 func (c *Coordinator) watchKeyring(ctx context.Context) {
-	for retry.Pause(ctx, keyringPoll) == nil {
+	c.repeat(ctx, health.Keyring, keyringPoll, func() error {
 		onDisk, err := c.keyring.Masters()
 		if err == nil && !maps.Equal(onDisk, *c.masters.Load()) {
 			r := c.replica.Load()
 			err = r.read(ctx, func(*ledger.Ledger) error { return r.reloadMasters() })
 		}
-		if err != nil && ctx.Err() == nil {
-			c.logger.Error("the keyring would not do for a restart", zap.Error(withRemedy(err)))
-		}
-	}
+		return withRemedy(err)
+	})
 }
 
 func (r *replica) installFirstMaster(ctx context.Context) error {
 	ids := slices.Collect(maps.Keys(*r.masters.Load()))
 	if len(ids) == 0 {
-		return fmt.Errorf("the keyring in %s has no master; make one with `coordinator master add`", r.keyring)
+		return fmt.Errorf("the keyring in %s has no master; make one with `coordinator master add`", r.masters.keyring)
 	}
 	// Coordinators that share a keyring all pick the same one.
 	first := slices.MinFunc(ids, func(a, b rekey.MasterID) int { return bytes.Compare(a[:], b[:]) })
@@ -78,7 +84,7 @@ func (r *replica) installFirstMaster(ctx context.Context) error {
 	if err := <-refused; err != nil {
 		return err
 	}
-	return r.write(ctx, d)
+	return r.commit(ctx, d)
 }
 
 // An installation asks the leader to make a master the current one.
@@ -110,7 +116,7 @@ func (r *replica) draftInstallation(request installation) (d *draft, err error) 
 	var refusal error
 	err = r.change(func() error {
 		if refusal = r.reloadMasters(); refusal != nil || request.master == r.ledger.Master() {
-			return nil //nolint:nilerr // a refusal goes to the asker, and leaves the ledger sound
+			return nil //nolint:nilerr // a refusal goes to the operator, and leaves the ledger unchanged
 		}
 		if _, ok := (*r.masters.Load())[request.master]; !ok {
 			refusal = fmt.Errorf("master %s is not in the leader's keyring; copy its file to every coordinator first", request.master)

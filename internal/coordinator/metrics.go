@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 )
 
 // No label holds a group or a member, so the number of series is fixed.
@@ -36,6 +37,11 @@ func newMetrics(c *Coordinator) *metrics {
 
 	gauge("leader", "1 if this coordinator leads.", func() float64 { return oneIf(c.leads()) })
 	gauge("ready", "1 if /readyz answers 200.", func() float64 { return oneIf(c.Ready() == nil) })
+	for _, task := range health.Tasks {
+		auto.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "failing", Help: "1 if the last attempt at a task failed.", ConstLabels: prometheus.Labels{"task": task.Name},
+		}, func() float64 { return oneIf(c.health.Err(task) != nil) })
+	}
 	gauge("log_damaged", "1 if the log before the snapshot failed its check.", func() float64 { return oneIf(c.damage.Load() != nil) })
 	gauge("committed_sequence", "The last committed event that this coordinator has.", func() float64 { return float64(c.head().Membership.Seq) })
 	gauge("lag_events", "Events stored past that one; NaN if the server does not answer.", func() float64 {

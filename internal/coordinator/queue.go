@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -9,20 +10,22 @@ import (
 )
 
 const (
-	// queueSeconds of work may wait at a desk, for no longer than that. A client gives up
-	// after 3 s and asks again, so a slow desk that answered in turn would reach nobody.
+	// queueSeconds bounds a request's time in the queue, and so the queue's length. Clients
+	// ask again after 3 s, so a later answer is wasted.
 	queueSeconds = 2
 	queueBytes   = 16 << 20
 	// maxQueueLen holds whatever --welcome-rate is.
 	maxQueueLen = 1 << 16
 )
 
-// A queue holds requests for one desk. One goroutine may add, and one take.
+// A queue holds requests for one endpoint. Any goroutine may add, and one take.
 type queue struct {
 	waiting  chan request
 	room     *semaphore.Weighted
 	overflow func() // called when requests begin to be dropped for want of room
-	full     bool
+
+	mu   sync.Mutex // for adding
+	full bool
 }
 
 type request struct {
@@ -37,6 +40,8 @@ func newQueue(perSecond int, overflow func()) *queue {
 
 // add drops a request that there is no room for.
 func (q *queue) add(r request) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	if len(q.waiting) < cap(q.waiting) && q.room.TryAcquire(int64(r.Size())) {
 		q.full = false
 		q.waiting <- r

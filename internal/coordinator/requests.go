@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
@@ -19,17 +18,14 @@ import (
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
-const (
-	queueGroup   = "coordinators"
-	questionRate = 1000
-)
+const questionRate = 1000
 
-// A desk answers one kind of request, at a bounded rate, so that a flood of one kind
+// An endpoint answers one kind of request, at a bounded rate, so that a flood of one kind
 // holds up neither commits nor the other kinds.
-type desk struct {
+type endpoint struct {
 	subject string
-	// queue is empty if every coordinator should hear the request.
-	queue     string
+	// shared is false if every coordinator should hear the request.
+	shared    bool
 	perSecond int
 	atOnce    int64
 	// answer returns nil to stay silent.
@@ -38,46 +34,41 @@ type desk struct {
 
 func (c *Coordinator) takeRequests(ctx context.Context) error {
 	ns := c.config.Namespace
-	for _, d := range []desk{
-		{ns.Subject(events.TopicAskWelcome, "*"), queueGroup, c.config.WelcomeRate, 256, c.answerWelcome},
-		{ns.Subject(events.TopicAskReceipt, "*"), queueGroup, questionRate, 16, answering(c, signed.Receipt, c.findReceipt)},
-		{ns.Subject(events.TopicAskStatus, "*"), queueGroup, questionRate, 64, answering(c, signed.Status, c.groupStatus)},
-		{ns.AdminSubject(admin.VerbStatus), queueGroup, questionRate, 4, answering(c, signed.Status, c.status)},
-		{ns.AdminSubject(admin.VerbInstall), "", questionRate, 1, c.ifLeading(answering(c, signed.Status, c.install))},
+	for _, e := range []endpoint{
+		{ns.Subject(events.TopicAskWelcome, "*"), true, c.config.WelcomeRate, 256, c.answerWelcome},
+		{ns.Subject(events.TopicAskReceipt, "*"), true, questionRate, 16, answering(c, signed.Receipt, c.findReceipt)},
+		{ns.Subject(events.TopicAskStatus, "*"), true, questionRate, 64, answering(c, signed.Status, c.groupStatus)},
+		{ns.AdminSubject(admin.VerbStatus), true, questionRate, 4, answering(c, signed.Status, c.status)},
+		{ns.AdminSubject(admin.VerbInstall), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.install))},
 	} {
-		if err := c.openDesk(ctx, d); err != nil {
-			return fmt.Errorf("subscribe to %s: %w", d.subject, err)
-		}
+		c.openEndpoint(ctx, e)
+	}
+	c.subscriptions.add(ns.AdminSubject(admin.VerbHeartbeat), false, c.peers.hear)
+	if err := c.heartbeat(); err != nil {
+		return err
 	}
 	// If this fails, the subscriptions go out when the connection is back.
 	_ = c.requestJS.Conn().FlushTimeout(viewTimeout)
 	return nil
 }
 
-func (c *Coordinator) openDesk(ctx context.Context, d desk) error {
+func (c *Coordinator) openEndpoint(ctx context.Context, e endpoint) {
 	warning := rate.Sometimes{Interval: time.Minute}
-	q := newQueue(d.perSecond, func() {
+	q := newQueue(e.perSecond, func() {
 		c.metrics.overloads.Inc()
-		warning.Do(func() { c.logger.Warn("too many requests; dropping some", zap.String("subject", d.subject)) })
+		warning.Do(func() { c.logger.Warn("too many requests; dropping some", zap.String("subject", e.subject)) })
 	})
-	sub, err := c.requestJS.Conn().QueueSubscribe(d.subject, d.queue, func(m *nats.Msg) {
+	c.subscriptions.add(e.subject, e.shared, func(m *nats.Msg) {
 		if c.mayReplyTo(m.Reply) {
 			q.add(request{m, time.Now()})
 		}
 	})
-	if err != nil {
-		return err
-	}
-	c.workers.Go(func() {
-		defer func() { _ = sub.Unsubscribe() }()
-		c.workAt(ctx, d, q)
-	})
-	return sub.SetPendingLimits(maxQueueLen, queueBytes)
+	c.workers.Go(func() { c.answerAll(ctx, e, q) })
 }
 
-// workAt answers a desk's requests until ctx is done.
-func (c *Coordinator) workAt(ctx context.Context, d desk, q *queue) {
-	limiter, slots := rate.NewLimiter(rate.Limit(d.perSecond), int(d.atOnce)), semaphore.NewWeighted(d.atOnce)
+// answerAll answers an endpoint's requests until ctx is done.
+func (c *Coordinator) answerAll(ctx context.Context, e endpoint, q *queue) {
+	limiter, slots := rate.NewLimiter(rate.Limit(e.perSecond), int(e.atOnce)), semaphore.NewWeighted(e.atOnce)
 	for limiter.Wait(ctx) == nil && slots.Acquire(ctx, 1) == nil {
 		m := q.take(ctx)
 		if m == nil {
@@ -85,14 +76,14 @@ func (c *Coordinator) workAt(ctx context.Context, d desk, q *queue) {
 		}
 		c.workers.Go(func() {
 			defer slots.Release(1)
-			if answer := d.answer(ctx, m); answer != nil {
+			if answer := e.answer(ctx, m); answer != nil {
 				_ = m.Respond(answer) // the client asks again
 			}
 		})
 	}
 }
 
-// mayReplyTo keeps a client from borrowing the coordinator's right to publish.
+// mayReplyTo keeps a client from using the coordinator's right to publish.
 func (c *Coordinator) mayReplyTo(subject string) bool {
 	return subject != "" && subject[0] != '$' && !strings.HasPrefix(subject, c.config.Namespace.String()+".")
 }
@@ -106,7 +97,7 @@ func (c *Coordinator) ifLeading(answer func(context.Context, *nats.Msg) []byte) 
 	}
 }
 
-// answering makes a desk's answer from a function of a JSON question. That is also
+// answering makes an endpoint's answer from a function of a JSON question. That is also
 // given the last token of the subject, which is the group if there is one.
 func answering[T any](c *Coordinator, kind signed.Kind, find func(context.Context, string, ask.Question) (T, error)) func(context.Context, *nats.Msg) []byte {
 	return func(ctx context.Context, m *nats.Msg) []byte {

@@ -9,11 +9,12 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/disk/snapshot"
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// snapshotGap keeps the pause that a snapshot takes from weighing on a long burst.
+// snapshotGap keeps the pause that a snapshot takes from slowing a long burst.
 const snapshotGap = time.Minute
 
 // A snapshotSchedule is the last snapshot's membership sequence, and when it was taken.
@@ -63,7 +64,7 @@ func (r *replica) snapshotOnStop() {
 func (r *replica) takeSnapshot() {
 	head := r.progress.now().Head
 	r.snapshot = snapshotSchedule{head.Membership.Seq, time.Now()}
-	if r.spoilt || r.ledger.Commits() != head.Commit || r.ledger.Membership() != head.Membership {
+	if r.inconsistent || r.ledger.Commits() != head.Commit || r.ledger.Membership() != head.Membership {
 		return // stopped in the middle of a batch
 	}
 	var body []byte
@@ -71,14 +72,15 @@ func (r *replica) takeSnapshot() {
 		body, err = snapshot.Snapshot{Ledger: l, Head: head, LastEvent: r.lastEvent}.Encode()
 		return err
 	})
-	r.workers.Go(func() {
-		if err == nil {
-			err = r.snapshotFile().Save(r.signer, body)
-		}
-		if err != nil {
-			r.logger.Warn("cannot write a snapshot, so the next start will be slower", zap.Error(err))
-		}
-	})
+	if err != nil {
+		r.health.Report(health.Snapshot, err)
+		return
+	}
+	r.saveSnapshot(body)
+}
+
+func (c *Coordinator) saveSnapshot(body []byte) {
+	c.workers.Go(func() { c.health.Report(health.Snapshot, c.snapshotFile().Save(c.signer, body)) })
 }
 
 // checkBeforeSnapshot reads the part of the log that the snapshot let the start skip.
@@ -92,10 +94,14 @@ func (c *Coordinator) checkBeforeSnapshot(ctx context.Context) {
 		err := snapshot.CheckLog(ctx, c.requestLog, c.signer.Verifier, head)
 		if fault, ok := errors.AsType[*ledger.Fault](err); ok {
 			c.damage.Store(fault)
+			c.health.Forget(health.OldLog)
 			c.logger.Error("the log before the snapshot is damaged; keep the snapshot, and restore the log from a backup or a healthy replica", zap.Error(fault))
 			return
 		}
-		if err == nil {
+		if ctx.Err() != nil {
+			return
+		}
+		if c.health.Report(health.OldLog, err); err == nil {
 			c.logger.Info("the log before the snapshot is whole")
 			return
 		}

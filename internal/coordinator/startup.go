@@ -2,22 +2,24 @@ package coordinator
 
 import (
 	"context"
-	"crypto/sha256"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/gofrs/flock"
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/base/secretfile"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/coordinator/lease"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
 )
@@ -29,14 +31,18 @@ func (c *Coordinator) startUp(ctx context.Context) (err error) {
 	if c.dirLock, err = LockDir(c.config.Dir); err != nil {
 		return err
 	}
-	if err := c.connect(); err != nil {
-		return err
-	}
-	mark, err := c.mark.Load()
+	predecessor, err := c.takeName()
 	if err != nil {
 		return err
 	}
-	if err := c.awaitJetStream(ctx, func() error { return c.openLog(ctx, mark) }); err != nil {
+	if err := c.connect(); err != nil {
+		return err
+	}
+	mark, err := c.highWater.Load()
+	if err != nil {
+		return err
+	}
+	if err := c.awaitJetStream(ctx, func(ctx context.Context) error { return c.openLog(ctx, mark, predecessor) }); err != nil {
 		return withRemedy(err)
 	}
 	return secretfile.Replace(filepath.Join(c.config.Dir, TrustFile), 0o644, func(w io.Writer) error {
@@ -74,39 +80,16 @@ func (c *Coordinator) connect() (err error) {
 	if err := c.log.CheckServer(); err != nil {
 		return err
 	}
-	switch payload := c.commitJS.Conn().MaxPayload(); {
-	case payload < ledger.MinPayload:
-		return fmt.Errorf("the server is %w: its max_payload is %d bytes; raise it to 1MB", ops.ErrUnfit, payload)
-	case payload < ledger.SafePayload:
-		c.logger.Warn("the server's max_payload is low: a very deep tree could outgrow it; raise it to 1MB", zap.Int64("max_payload", payload))
+	warnOfVersion(c.logger, c.commitJS.Conn())
+	if prefix, _, _ := strings.Cut(c.commitJS.Conn().Opts.InboxPrefix, "."); prefix == c.config.Namespace.String() {
+		return fmt.Errorf("reply subjects start with %s too; use another --namespace, or another inbox prefix", prefix)
 	}
 	return nil
 }
 
-func (c *Coordinator) connectionOptions(purpose string) []nats.Option {
-	logger := c.logger.With(zap.String("connection", purpose))
-	return []nats.Option{
-		nats.Name("keygrove coordinator: " + purpose),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if errors.Is(err, nats.ErrSlowConsumer) {
-				c.metrics.overloads.Inc()
-			}
-			logger.Warn("NATS reports a problem", zap.Error(err))
-		}),
-		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
-			if err != nil {
-				logger.Warn("lost the NATS server", zap.Error(err))
-			}
-		}),
-		nats.ReconnectHandler(func(nc *nats.Conn) {
-			logger.Info("reconnected", zap.String("server", nc.ConnectedUrlRedacted()))
-		}),
-	}
-}
-
 // openLog changes nothing on the server until it is sure that the log is this
 // keyring's, and has lost nothing.
-func (c *Coordinator) openLog(ctx context.Context, mark ledger.Head) error {
+func (c *Coordinator) openLog(ctx context.Context, mark ledger.Head, predecessor string) error {
 	if err := c.openKeyring(ctx, mark); err != nil {
 		return err
 	}
@@ -120,7 +103,18 @@ func (c *Coordinator) openLog(ctx context.Context, mark ledger.Head) error {
 	for _, warning := range warnings {
 		c.logger.Warn(warning)
 	}
-	c.lease, err = lease.Open(ctx, c.commitJS, c.config.Namespace, c.config.Replicas, c.name())
+	limits, err := BatchLimits(ctx, c.log, c.config.MaxBatch)
+	if err != nil {
+		return err
+	}
+	if limits.Payload < ledger.SafePayload {
+		c.logger.Warn("the server's max_payload or the stream's max_msg_size is low: a very deep tree could outgrow it; raise it to 1MB",
+			zap.Int("bytes", limits.Payload))
+	}
+	c.lease, err = lease.Open(ctx, c.commitJS, lease.Config{
+		Namespace: c.config.Namespace, Name: c.name, Predecessor: predecessor,
+		Failing: c.health.ShouldOfferLead, Report: c.health.Reporter(health.Lease),
+	})
 	return err
 }
 
@@ -150,20 +144,25 @@ func (c *Coordinator) openKeyring(ctx context.Context, mark ledger.Head) error {
 		return err
 	}
 	if key, ok := ledger.ClaimedKey(c.config.Namespace, first); ok && key != c.signer.Key {
-		return c.wrongKeyring()
+		return wrongKeyring(c.log, c.keyring)
 	}
-	return c.readMasters()
+	return c.masters.read()
 }
 
-func (c *Coordinator) wrongKeyring() error {
+func wrongKeyring(log *ops.Log, ring keyring.Keyring) error {
 	return fmt.Errorf("the log in stream %s was not written with the keyring in %s; use that log's keyring, or another --namespace",
-		c.log.Rekey.Name(), c.keyring)
+		log.Rekey.Name(), ring)
 }
 
-// name is the same after a restart, and differs from every other coordinator's.
-func (c *Coordinator) name() string {
+// takeName gives this process a name of its own: containers can share a host name and a
+// path. It returns that of the last process to hold the data directory, which has ended.
+func (c *Coordinator) takeName() (predecessor string, err error) {
 	host, _ := os.Hostname()
-	dir, _ := filepath.Abs(c.config.Dir)
-	sum := sha256.Sum256([]byte(dir))
-	return fmt.Sprintf("%s-%x", host, sum[:4])
+	c.name = host + "-" + strings.ToLower(rand.Text()[:8])
+	path := filepath.Join(c.config.Dir, "coordinator.name")
+	last, _ := os.ReadFile(path) // without it, a lease that is left has to expire
+	return string(last), secretfile.Replace(path, 0o644, func(w io.Writer) error {
+		_, err := io.WriteString(w, c.name)
+		return err
+	})
 }

@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
@@ -34,7 +35,8 @@ func (c *Coordinator) groupStatus(ctx context.Context, group string, q ask.Quest
 }
 
 func (c *Coordinator) status(ctx context.Context, _ string, _ ask.Question) (admin.Status, error) {
-	s := admin.Status{Namespace: c.config.Namespace.String(), Coordinator: c.name(), Leading: c.leads()}
+	s := admin.Status{Namespace: c.config.Namespace.String(), Coordinator: c.name, Leading: c.leads()}
+	s.Coordinators = c.peers.with(c.self())
 	if fault := c.damage.Load(); fault != nil {
 		s.Damage = fault.Error()
 	}
@@ -53,12 +55,22 @@ func (c *Coordinator) status(ctx context.Context, _ string, _ ask.Question) (adm
 		return nil
 	})
 	if err != nil {
-		return s, err
+		return s, withCause(err, firstProblem(s.Coordinators))
 	}
 	head := c.replica.Load().progress.now().Head
 	s.Head, s.Events = head.String(), head.Membership.Seq
 	s.Waiting, err = c.lag(ctx)
 	return s, err
+}
+
+// firstProblem returns the leader's first problem, or else anyone's.
+func firstProblem(coordinators []admin.Peer) (err error) {
+	for _, p := range coordinators {
+		if len(p.Problems) > 0 && (err == nil || p.Leading) {
+			err = fmt.Errorf("%s reports: %s", p.Name, p.Problems[0].Cause)
+		}
+	}
+	return err
 }
 
 // lag returns how many stored events are not yet committed.
@@ -77,25 +89,4 @@ func (c *Coordinator) head() ledger.Head {
 func (c *Coordinator) leads() bool {
 	r := c.replica.Load()
 	return r != nil && r.leading.Load() && c.lease.Held()
-}
-
-// Ready returns nil if the coordinator leads, has caught up and can commit.
-func (c *Coordinator) Ready() error {
-	r := c.replica.Load()
-	select {
-	case <-c.serving:
-	default:
-		return errReading
-	}
-	switch {
-	case !c.commitJS.Conn().IsConnected() || !c.hasQuorum():
-		return errOutage
-	case !c.leads():
-		return errStandby
-	case r.stalled.Load():
-		return errStalled
-	case r.progress.now().Membership.Seq < r.backlog.Load():
-		return errBacklog
-	}
-	return nil
 }

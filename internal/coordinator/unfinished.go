@@ -24,7 +24,7 @@ func (r *replica) finishBatch(ctx context.Context) error {
 	damage := r.ledger.CheckLoose(loose)
 	var entries []ledger.Entry
 	tip, whole := r.ledger.Membership(), false
-	for record, err := range markOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+highestMaxBatch))) {
+	for record, err := range asOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+highestMaxBatch))) {
 		var e ledger.Entry
 		if err == nil {
 			e, err = ledger.NextEntryUnder(unfinished.Rules, r.config.Namespace, tip, record)
@@ -39,8 +39,8 @@ func (r *replica) finishBatch(ctx context.Context) error {
 	if !whole {
 		return damage
 	}
-	r.stopFollowing()
-	defer r.startFollowing(ctx)
+	r.stopIntake()
+	defer r.startIntake(ctx)
 	var d draft
 	err = r.change(func() (err error) {
 		for _, e := range entries {
@@ -57,5 +57,5 @@ func (r *replica) finishBatch(ctx context.Context) error {
 		return damage
 	}
 	r.logger.Warn("the server stored only part of the last batch, as it can when full; storing the rest", zap.Int("records", len(loose)))
-	return r.write(ctx, &d)
+	return r.commit(ctx, &d)
 }

@@ -22,7 +22,7 @@ func (c *Coordinator) View(ctx context.Context, f func(l *ledger.Ledger, confirm
 	}
 	r := c.replica.Load()
 	if r.progress.now().seq < end.seq {
-		r.nudge(end.seq)
+		r.askToCatchUp(end.seq)
 	}
 	if err := r.await(ctx, func(at *position) bool { return at.seq >= end.seq }); err != nil {
 		return err
@@ -38,10 +38,10 @@ func (c *Coordinator) View(ctx context.Context, f func(l *ledger.Ledger, confirm
 	return r.await(ctx, func(at *position) bool { return at.Commit >= seen })
 }
 
-// nudge has the replica read the rekey stream, unless its own write gets it to seq.
-func (r *replica) nudge(seq uint64) {
-	for old := r.sighted.Load(); old < seq && !r.sighted.CompareAndSwap(old, seq); {
-		old = r.sighted.Load()
+// askToCatchUp has the replica read the rekey stream, unless its own write gets it to seq.
+func (r *replica) askToCatchUp(seq uint64) {
+	for old := r.observedSeq.Load(); old < seq && !r.observedSeq.CompareAndSwap(old, seq); {
+		old = r.observedSeq.Load()
 	}
-	r.nudged.send()
+	r.catchUpAsked.send()
 }

@@ -3,64 +3,95 @@ package coordinator
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
-	"go.uber.org/zap"
-
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/ops"
 )
 
-const writeTimeout = 2 * time.Second
+// Each attempt to write a batch gets twice as long as the last, in case the link is slow.
+const (
+	firstWriteTimeout = 2 * time.Second
+	maxWriteTimeout   = 16 * time.Second
+)
 
-// write returns once the draft is in the log, whoever put it there. A crash at any
-// point leaves the whole batch or none of it, and the next leader reads which.
-func (r *replica) write(ctx context.Context, d *draft) error {
-	defer r.stalled.Store(false)
-	for backoff := (retry.Backoff{}); ; {
-		err := r.append(ctx, d)
+// commit signs a draft, writes it and announces it. It returns nil once the draft is in
+// the log, whoever put it there. After a crash at any point, the next leader reads how
+// far it got, and announces the last commit again.
+func (r *replica) commit(ctx context.Context, d *draft) error {
+	var backoff retry.Backoff
+	for timeout := firstWriteTimeout; ; timeout = min(2*timeout, maxWriteTimeout) {
+		records, head := r.sign(d)
+		err := r.write(ctx, records, timeout)
 		if err == nil {
+			r.assembler = ledger.NewAssembler(r.signer.Verifier, head)
 			r.metrics.observe(d)
 			break
 		}
 		r.metrics.failedWrites.Inc()
-		r.logger.Warn("a commit failed; reading the log to see whether it was stored", zap.Error(err))
-		r.stalled.Store(true)
-
-		stored, err := r.settle(ctx, d)
-		if stored {
-			break
-		}
-		if err != nil && !errors.Is(err, errOutage) {
+		r.health.Report(health.Commit, err)
+		if stored, err := r.settle(ctx, d); err != nil {
 			return err
+		} else if stored {
+			break
 		}
 		if err := backoff.Wait(ctx); err != nil {
 			return err
 		}
 	}
+	r.health.Report(health.Commit, nil)
 	r.advance(r.assembler.Head())
+	r.health.Report(health.Announce, r.announce(d.Signed()))
 	return nil
 }
 
-// append stores the draft right after the last record that was read, or not at all.
-func (r *replica) append(ctx context.Context, d *draft) error {
-	// A graceful stop lets the batch finish.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), writeTimeout)
+// sign returns the records that must follow the last one that was read.
+func (r *replica) sign(d *draft) ([]events.Record, ledger.Head) {
+	if r.assembler.Tip() != r.assembler.Head().Rekey { // rare: see finishBatch
+		if rest, head := d.Finish(r.signer, r.assembler, time.Now()); rest != nil {
+			return rest, head
+		}
+	}
+	return d.Sign(r.signer, r.assembler.Tip(), time.Now())
+}
+
+// write stores the records at their sequences, or not at all.
+func (r *replica) write(ctx context.Context, records []events.Record, timeout time.Duration) error {
+	writing, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
-	records, head := d.Finish(r.signer, r.assembler, time.Now())
-	if records == nil { // strays follow the last commit
-		records, head = d.Sign(r.signer, r.assembler.Tip(), time.Now())
-	}
-	if _, err := r.log.Rekey.Append(ctx, records); err != nil {
-		return err
-	}
-	r.assembler = ledger.NewAssembler(r.signer.Verifier, head)
-	return nil
+	// A graceful stop gives the batch a moment to finish.
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(firstWriteTimeout, cancel) })()
+	_, err := r.log.Rekey.Append(writing, records)
+	return err
 }
 
-// settle reads what follows the last commit. An attempt that is stored only after
-// this look is found by the next one, since the fence refuses the second copy.
+// settle finds out what a failed write did, however long the servers take to say. An
+// attempt that is stored only later is found next time, since the fence refuses a second copy.
 func (r *replica) settle(ctx context.Context, d *draft) (stored bool, err error) {
+	for backoff := (retry.Backoff{}); ; {
+		if stored, err = r.findDraft(ctx, d); !errors.Is(err, errOutage) {
+			break
+		}
+		r.health.Report(health.Commit, err)
+		if err := backoff.Wait(ctx); err != nil {
+			return false, err
+		}
+	}
+	if stored || err != nil {
+		return stored, err
+	}
+	if limits, err := BatchLimits(ctx, r.log, r.config.MaxBatch); err == nil && (limits.Records < d.limits.Records || limits.Payload < d.limits.Payload) {
+		return false, fmt.Errorf("%w: the server's limits were lowered", errDraftLost)
+	}
+	return false, nil
+}
+
+// findDraft reads what follows the last commit.
+func (r *replica) findDraft(ctx context.Context, d *draft) (stored bool, err error) {
 	end, err := r.rekeyEnd(ctx)
 	if err != nil {
 		return false, err
@@ -75,4 +106,17 @@ func (r *replica) settle(ctx context.Context, d *draft) (stored bool, err error)
 		return false, errOvertaken
 	}
 	return false, nil
+}
+
+// BatchLimits asks the server how large a batch may be.
+func BatchLimits(ctx context.Context, log *ops.Log, maxEvents int) (ledger.Limits, error) {
+	limits, err := log.Limits(ctx)
+	if err != nil {
+		return ledger.Limits{}, err
+	}
+	batch := ledger.Limits{Events: maxEvents, Records: limits.Records, Payload: limits.Payload}
+	if err := batch.Check(); err != nil {
+		return batch, fmt.Errorf("the server is %w: %w", ops.ErrUnfit, err)
+	}
+	return batch, nil
 }

@@ -92,6 +92,9 @@ func (d *Draft) Prepare(s *signed.Signer) {
 	}
 }
 
+// Signed returns the batch's records but for its commit record, once they are prepared.
+func (d *Draft) Signed() []events.Record { return d.signed }
+
 // Sign returns the records to append right after the rekey stream's tip, and the Head
 // that they lead to. Every call must have the same signer.
 func (d *Draft) Sign(s *signed.Signer, tip Tip, now time.Time) ([]events.Record, Head) {

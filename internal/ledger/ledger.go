@@ -5,7 +5,9 @@
 package ledger
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/keygrove/keygrove/events"
@@ -177,6 +179,8 @@ func (b *openBatch) add(e *Entry, result projection.Result) {
 // Limits bound one batch.
 type Limits struct {
 	Events int
+	// Records is the most that the server takes in one batch. Zero means MaxBatchRecords.
+	Records int
 	// Payload is the most bytes that the server takes in one message.
 	Payload int
 }
@@ -188,13 +192,27 @@ const (
 	SafePayload = 512 << 10
 )
 
+// recordsPerGroup are a rekey event and receipts. A batch also has its commit record.
+const recordsPerGroup = 2
+
+// Check reports a server's limit that leaves no room for a batch.
+func (l Limits) Check() error {
+	switch {
+	case l.Records <= recordsPerGroup:
+		return fmt.Errorf("its limits.batch.max_msgs is %d; raise it to 1000", l.Records)
+	case l.Payload < MinPayload:
+		return fmt.Errorf("its max_payload is %d bytes, or the rekey stream's max_msg_size is; raise it to 1MB", l.Payload)
+	}
+	return nil
+}
+
 // Full reports whether the open batch must be drafted before the next event.
 func (l *Ledger) Full(limits Limits) bool {
 	b := &l.open
-	budget := limits.Payload - min(limits.Payload, SafePayload)/2
-	const recordsPerGroup = 2 // a rekey event and receipts
+	// The second bound lets a record pass a leaf node in base64, as the JSON API sends it.
+	budget := min(limits.Payload-min(limits.Payload, SafePayload)/2, limits.Payload/10*7)
 	return len(b.marks) >= limits.Events ||
-		(len(b.groups)+1)*recordsPerGroup >= MaxBatchRecords ||
+		(len(b.groups)+1)*recordsPerGroup >= cmp.Or(limits.Records, MaxBatchRecords) ||
 		b.nodes*rekey.MaxNodeSize >= budget || b.receiptBytes >= budget
 }
 

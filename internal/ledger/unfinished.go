@@ -13,7 +13,7 @@ import (
 )
 
 // A lone server checks its storage limits record by record, so it can stop in the middle
-// of an atomic batch. Members have heard that batch's first records, so the only safe
+// of an atomic batch. Members may have heard that batch's first records, so the only safe
 // way on is to draft the same batch again and store the rest of it.
 
 // An Unfinished is what the stored start of a batch says about the whole of it.

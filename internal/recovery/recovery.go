@@ -107,9 +107,6 @@ func (r *Recovery) Apply(ctx context.Context, approved Approved, replicas int) (
 	if o.Master, err = r.rekey(ctx, approved.changes); err != nil {
 		return o, err
 	}
-	if _, err := r.log.SetUp(ctx, replicas); err != nil { // so that members hear rekeys again
-		return o, err
-	}
 	if err := os.Remove(string(snapshot.In(r.site.Dir, r.site.Namespace))); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return o, err
 	}

@@ -3,7 +3,6 @@ package recovery
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -17,7 +16,8 @@ import (
 // rekey installs a new master, and under it commits the waiting events and the changes.
 func (r *Recovery) rekey(ctx context.Context, changes []Change) (id rekey.MasterID, err error) {
 	// That may take many commits, and until the last one a key can be open to someone
-	// who is about to leave. No member may hear of such a key, and seal under it.
+	// who is about to leave. No member may hear of such a key, and seal under it, as one
+	// would from a stream that the first release made.
 	if _, err := r.reconfigure(ctx, r.log.Rekey, func(c *jetstream.StreamConfig) { c.RePublish = nil }); err != nil {
 		return id, err
 	}
@@ -38,18 +38,14 @@ func (r *Recovery) rekey(ctx context.Context, changes []Change) (id rekey.Master
 }
 
 func (r *Recovery) publish(ctx context.Context, changes []Change) (err error) {
-	for batch := range slices.Chunk(changes, ledger.MaxBatchRecords) {
-		records := make([]events.Record, len(batch))
-		for i, change := range batch {
-			if records[i], err = change.record(r.site.Namespace); err != nil {
-				return err
-			}
-		}
-		if _, err := r.log.Membership.Append(ctx, records); err != nil {
+	records := make([]events.Record, len(changes))
+	for i, change := range changes {
+		if records[i], err = change.record(r.site.Namespace); err != nil {
 			return err
 		}
 	}
-	return nil
+	_, err = r.log.Membership.AppendAll(ctx, records)
+	return err
 }
 
 func (r *Recovery) commitWaiting(ctx context.Context) error {
@@ -61,7 +57,10 @@ func (r *Recovery) commitWaiting(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	limits := ledger.Limits{Events: coordinator.DefaultMaxBatch, Payload: int(r.site.JetStream.Conn().MaxPayload())}
+	limits, err := coordinator.BatchLimits(ctx, r.log, coordinator.DefaultMaxBatch)
+	if err != nil {
+		return err
+	}
 	from := r.Head.Membership
 	for e, err := range ledger.Entries(r.site.Namespace, from, r.log.Membership.Read(ctx, from.Seq, end)) {
 		if err != nil {

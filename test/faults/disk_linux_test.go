@@ -19,7 +19,7 @@ func TestAFullDiskUnderTheEmbeddedServerLosesNothing(t *testing.T) {
 	t.Parallel()
 	m := startMachine(t)
 	must(t, unix.Prlimit(m.cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 200 << 10, Max: unix.RLIM_INFINITY}, nil))
-	natstest.Eventually(t, "commits to fail", func() bool { return m.state() == "commits are failing" })
+	natstest.Eventually(t, "commits to fail", func() bool { return strings.HasPrefix(m.state(), "commits are failing") })
 
 	g := m.load.groups[0]
 	var err error

@@ -68,7 +68,7 @@ func TestNoSecretReachesALogLineMetricOrError(t *testing.T) {
 	fmt.Fprintf(out, "%s %+v %#v %+v %#v", page.Body, s.alice, s.alice, s.aliceConfig, s.aliceConfig)
 
 	said, err := os.ReadFile(out.Name())
-	if must(t, err); !bytes.Contains(said, []byte("a commit failed")) {
+	if must(t, err); !bytes.Contains(said, []byte("commits are failing")) {
 		t.Fatalf("the log lacks the failed commit:\n%s", said)
 	}
 	for _, secret := range secrets {

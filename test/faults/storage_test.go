@@ -54,7 +54,7 @@ func (s *scene) wantFull() {
 func (s *scene) awaitStall() {
 	s.t.Helper()
 	natstest.Eventually(s.t, "commits to fail", func() bool {
-		return fmt.Sprint(s.Ready()) == "commits are failing"
+		return strings.HasPrefix(fmt.Sprint(s.Ready()), "commits are failing: append to stream")
 	})
 }
 
@@ -92,10 +92,25 @@ func TestAFullRekeyStreamDelaysCommitsAndLosesNone(t *testing.T) {
 	}
 }
 
+// wantBegunAndUnheard checks that the stream has the rekey event of epoch 3, and alice has not.
+func (s *scene) wantBegunAndUnheard() {
+	s.t.Helper()
+	ctx := servicetest.Context(s.t)
+	var stored int
+	for r, err := range s.Log.Rekey.Read(ctx, 0, servicetest.Must(s.Log.Rekey.Last(ctx))) {
+		if must(s.t, err); r.Subject == s.Config.Namespace.Subject(events.TopicRekey, team) {
+			stored++
+		}
+	}
+	if stored != 3 || s.alice.Epoch() != 2 {
+		s.t.Fatalf("%d rekey events are stored, and alice is at epoch %d", stored, s.alice.Epoch())
+	}
+}
+
 const capacity = 1 << 20
 
 // A lone server checks its own limit record by record, so it can stop in the middle of
-// an atomic batch whose first rekey events members have heard.
+// an atomic batch.
 func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 	t.Parallel()
 	for name, makeRoom := range map[string]func(s *scene, dropBallast func()){
@@ -126,7 +141,7 @@ func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 			dropBallast := s.fillServer(capacity - 2000)
 			s.run()
 			s.awaitStall()
-			must(t, s.alice.Await(servicetest.Context(t), 3))
+			s.wantBegunAndUnheard()
 			s.wantFull()
 			makeRoom(s, dropBallast)
 			s.finish(leave)
@@ -174,7 +189,7 @@ func TestABatchCutShortIsDamageIfItsEventIsLost(t *testing.T) {
 	s.fillServer(capacity - 200)
 	s.run()
 	s.awaitStall()
-	must(t, s.alice.Await(servicetest.Context(t), 3))
+	s.wantBegunAndUnheard()
 	must(t, s.Stop())
 
 	s.Server.Restart() // and forgets the rest of the batch

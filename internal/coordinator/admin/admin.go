@@ -7,6 +7,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
@@ -16,6 +17,8 @@ import (
 const (
 	VerbStatus  = "status"
 	VerbInstall = "install"
+	// VerbHeartbeat is no request: each coordinator publishes its [Peer] there.
+	VerbHeartbeat = "heartbeat"
 )
 
 // A Status is a namespace as one current coordinator sees it.
@@ -32,6 +35,16 @@ type Status struct {
 	Masters []Master `json:"masters"`
 	// Damage is what the check of the log before the snapshot found.
 	Damage string `json:"damage,omitzero"`
+	// Coordinators are those that the one that answers can hear, and itself.
+	Coordinators []Peer `json:"coordinators"`
+}
+
+// A Peer is what a running coordinator says of itself.
+type Peer struct {
+	Name      string           `json:"name"`
+	Leading   bool             `json:"leading"`
+	Answering bool             `json:"answering"`
+	Problems  []health.Problem `json:"problems,omitzero"`
 }
 
 // A Master is a master secret that the log has installed.

@@ -6,6 +6,7 @@
 package lease
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/base/retry"
 )
 
@@ -22,38 +24,66 @@ const (
 	interval = 400 * time.Millisecond
 	expiry   = 2 * time.Second
 	timeout  = time.Second
-
 	// quorumLife is how long a write shows that this side of the cluster has the
 	// majority. It is well under the 4 s that the other side needs to call an election.
 	quorumLife = 2 * time.Second
 
+	// A holder that is failing for this many renewals in a row offers the lease to the
+	// standbys for offerSteps intervals. Meanwhile it goes on trying.
+	failingSteps = 8
+	offerSteps   = 3
+
 	leaderKey = "leader"
-	pulseKey  = "pulse"
+	// quorumKey is what the others write, to learn whether a majority is in reach.
+	quorumKey = "pulse"
 )
 
-// A Lease is one coordinator's part in choosing a leader.
-type Lease struct {
-	bucket  jetstream.KeyValue
-	name    string
-	changed chan struct{}
-	held    atomic.Bool
-	wrote   atomic.Pointer[time.Time] // when the last successful write began
-
-	revision uint64    // of the leader key, as last seen
-	seen     time.Time // when that revision was first seen
+// A Config describes one coordinator's part in choosing a leader.
+type Config struct {
+	Namespace events.Namespace
+	// Name is that of no other process.
+	Name string
+	// Predecessor is a holder that is known to have ended, so its lease need not expire.
+	Predecessor string
+	// Failing reports whether another coordinator should try to lead.
+	Failing func() bool
+	// Report is told the outcome of each step.
+	Report func(error)
 }
 
-// Open makes the namespace's bucket if need be. A coordinator that comes back under
-// the name of the holder takes over at once.
-func Open(ctx context.Context, js jetstream.JetStream, ns events.Namespace, replicas int, name string) (*Lease, error) {
-	bucket, err := js.KeyValue(ctx, ns.LeaseBucket())
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		bucket, err = js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: ns.LeaseBucket(), Replicas: replicas})
+// A Lease is held by at most one coordinator, but for the moment of a takeover.
+type Lease struct {
+	config  Config
+	js      jetstream.JetStream
+	bucket  jetstream.KeyValue
+	changed chan struct{}
+
+	held  atomic.Bool
+	wrote atomic.Pointer[time.Time] // when the last successful write began
+
+	revision  uint64    // of the leader key, as last seen
+	seen      time.Time // when that revision was first seen
+	failedFor int       // renewals in a row
+	offerLeft int       // steps
+}
+
+// Open makes the namespace's bucket if need be. The rekey stream must exist.
+func Open(ctx context.Context, js jetstream.JetStream, config Config) (*Lease, error) {
+	l := &Lease{config: config, js: js, changed: make(chan struct{}, 1)}
+	// A bucket that cannot be given more replicas still works. Maintain will say so again.
+	maintainErr := l.Maintain(ctx)
+	var err error
+	if l.bucket, err = js.KeyValue(ctx, config.Namespace.LeaseBucket()); err != nil {
+		return nil, cmp.Or(maintainErr, l.failed(err))
 	}
-	if err != nil {
-		return nil, fmt.Errorf("open bucket %s: %w", ns.LeaseBucket(), err)
+	return l, nil
+}
+
+func (l *Lease) failed(err error) error {
+	if err == nil {
+		return nil
 	}
-	return &Lease{bucket: bucket, name: name, changed: make(chan struct{}, 1)}, nil
+	return fmt.Errorf("bucket %s: %w", l.config.Namespace.LeaseBucket(), jsapi.Explain(l.js.Conn(), err))
 }
 
 // Held reports whether this coordinator is the last holder that it knows of.
@@ -72,7 +102,7 @@ func (l *Lease) HasQuorum() bool {
 func (l *Lease) Run(ctx context.Context) {
 	for {
 		// Not cancelled with ctx, so that the revision is known when it is given up.
-		l.step(context.WithoutCancel(ctx))
+		l.config.Report(l.failed(l.step(context.WithoutCancel(ctx))))
 		if retry.Pause(ctx, interval) != nil {
 			break
 		}
@@ -82,10 +112,14 @@ func (l *Lease) Run(ctx context.Context) {
 	}
 }
 
-func (l *Lease) step(ctx context.Context) {
-	if l.Held() && l.write(ctx, l.name) == nil {
-		return
+func (l *Lease) step(ctx context.Context) error {
+	offering := l.offerLeft > 0
+	if offering {
+		l.offerLeft--
+	} else if l.Held() && l.renew(ctx) == nil {
+		return nil
 	}
+	l.failedFor = 0 // when the servers fail, a standby would do no better
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var holder string
@@ -93,25 +127,38 @@ func (l *Lease) step(ctx context.Context) {
 	if entry, err := l.bucket.Get(ctx, leaderKey); err == nil {
 		holder, revision = string(entry.Value()), entry.Revision()
 	} else if !errors.Is(err, jetstream.ErrKeyNotFound) {
-		return
+		return err
 	}
 	if revision != l.revision {
 		l.revision, l.seen = revision, time.Now()
 	}
-	if holder == "" || holder == l.name || time.Since(l.seen) > expiry {
-		// A stale replica may have answered. Then the revision is wrong, and this fails.
-		if l.write(ctx, l.name) == nil {
-			l.setHeld(true)
-			return
-		}
-	}
-	if holder != l.name {
+	switch free := holder == "" || holder == l.config.Name; {
+	case free && offering:
+	case (free || holder == l.config.Predecessor || time.Since(l.seen) > expiry) && l.write(ctx, l.config.Name) == nil:
+		// A stale replica may have answered. Then the revision was wrong, and the write failed.
+		l.config.Predecessor = ""
+		l.setHeld(true)
+		return nil
+	case holder != l.config.Name:
 		l.setHeld(false)
 	}
 	began := time.Now()
-	if _, err := l.bucket.Put(ctx, pulseKey, nil); err == nil {
+	_, err := l.bucket.Put(ctx, quorumKey, nil)
+	if err == nil {
 		l.wrote.Store(&began)
 	}
+	return err
+}
+
+func (l *Lease) renew(ctx context.Context) error {
+	if l.failedFor++; !l.config.Failing() {
+		l.failedFor = 0
+	}
+	if l.failedFor < failingSteps {
+		return l.write(ctx, l.config.Name)
+	}
+	l.offerLeft = offerSteps
+	return l.write(ctx, "")
 }
 
 func (l *Lease) write(ctx context.Context, holder string) error {

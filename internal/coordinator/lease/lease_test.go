@@ -7,11 +7,16 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/ops"
 )
 
 func open(t *testing.T, s *natstest.Server, name string) *Lease {
 	t.Helper()
-	l, err := Open(t.Context(), s.JetStream(), events.DefaultNamespace, 1, name)
+	js := s.JetStream()
+	if _, err := ops.NewLog(js, events.DefaultNamespace).SetUp(t.Context(), 1); err != nil {
+		t.Fatal(err)
+	}
+	l, err := Open(t.Context(), js, Config{Name: name, Failing: func() bool { return false }, Report: func(error) {}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -22,7 +27,7 @@ func open(t *testing.T, s *natstest.Server, name string) *Lease {
 // silence held still.
 func await(t *testing.T, l *Lease, held bool) {
 	t.Helper()
-	natstest.Eventually(t, l.name+"'s lease", func() bool {
+	natstest.Eventually(t, l.config.Name+"'s lease", func() bool {
 		l.seen = time.Now()
 		l.step(t.Context())
 		return l.Held() == held && l.HasQuorum()
@@ -62,7 +67,8 @@ func TestAStandbyTakesOverOnlyFromASilentHolder(t *testing.T) {
 func TestARestartAndAGracefulStopWaitForNoExpiry(t *testing.T) {
 	s := natstest.Start(t)
 	await(t, open(t, s, "a"), true)
-	again, standby := open(t, s, "a"), open(t, s, "b")
+	again, standby := open(t, s, "a again"), open(t, s, "b")
+	again.config.Predecessor = "a"
 	await(t, again, true)
 	await(t, standby, false)
 
@@ -88,4 +94,22 @@ func TestQuorumEndsWithTheServerAndComesBackWithIt(t *testing.T) {
 	natstest.Eventually(t, "the quorum to lapse", func() bool { return !l.HasQuorum() })
 	s.Restart()
 	natstest.Eventually(t, "the quorum to return", func() bool { return l.HasQuorum() && l.Held() })
+}
+
+func TestAFailingHolderOffersTheLeaseAndKeepsItIfNobodyTakesIt(t *testing.T) {
+	s := natstest.Start(t)
+	a, b := open(t, s, "a"), open(t, s, "b")
+	a.config.Failing = func() bool { return true }
+	await(t, a, true)
+	for range 2 * (failingSteps + offerSteps) {
+		if a.step(t.Context()); !a.Held() {
+			t.Fatal("a holder with no standby stopped trying")
+		}
+	}
+	natstest.Eventually(t, "the handover", func() bool {
+		a.step(t.Context())
+		b.seen = time.Now()
+		b.step(t.Context())
+		return b.Held() && !a.Held()
+	})
 }

@@ -2,11 +2,11 @@
 package proxy
 
 import (
+	"bytes"
 	"io"
 	"net"
 	"net/url"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -22,7 +22,8 @@ type Proxy struct {
 	cut   bool
 	links map[*link]struct{}
 
-	bytesPerSecond atomic.Int64 // 0 for no limit
+	bytesPerSecond int
+	rewrites       [][2][]byte
 }
 
 // A link is one client's connection, and the one made for it to the server.
@@ -83,18 +84,35 @@ func (p *Proxy) Mend() {
 }
 
 // Throttle limits how fast each connection brings data from the server. Zero lifts the limit.
-func (p *Proxy) Throttle(bytesPerSecond int64) { p.bytesPerSecond.Store(bytesPerSecond) }
-
-type throttled struct {
-	io.Writer
-	bytesPerSecond *atomic.Int64
+func (p *Proxy) Throttle(bytesPerSecond int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.bytesPerSecond = bytesPerSecond
 }
 
-func (t throttled) Write(data []byte) (int, error) {
-	if rate := t.bytesPerSecond.Load(); rate > 0 {
+// Rewrite replaces text that the server sends in one piece by text of the same length.
+func (p *Proxy) Rewrite(old, replacement string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.rewrites = append(p.rewrites, [2][]byte{[]byte(old), []byte(replacement)})
+}
+
+type downstream struct {
+	client io.Writer
+	proxy  *Proxy
+}
+
+func (d downstream) Write(data []byte) (int, error) {
+	d.proxy.mu.Lock()
+	rate, rewrites := d.proxy.bytesPerSecond, d.proxy.rewrites
+	d.proxy.mu.Unlock()
+	if rate > 0 {
 		time.Sleep(time.Duration(len(data)) * time.Second / time.Duration(rate))
 	}
-	return t.Writer.Write(data)
+	for _, r := range rewrites {
+		data = bytes.ReplaceAll(data, r[0], r[1])
+	}
+	return d.client.Write(data)
 }
 
 func (p *Proxy) accept() {
@@ -121,7 +139,7 @@ func (p *Proxy) carry(client net.Conn) {
 	defer p.remove(l)
 	p.pumps.Go(func() {
 		defer close(l.answersEnded)
-		_, _ = io.Copy(throttled{client, &p.bytesPerSecond}, server)
+		_, _ = io.Copy(downstream{client, p}, server)
 		_ = client.Close()
 		_, _ = io.Copy(io.Discard, server)
 	})

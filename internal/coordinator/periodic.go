@@ -5,17 +5,16 @@ import (
 	"slices"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
 
 const (
-	chorePoll = 250 * time.Millisecond
+	rotatePoll = 250 * time.Millisecond
 	// Each refreshed member asks for a welcome, so steps are small and spaced.
 	stepEvents = 500
 	stepPause  = 500 * time.Millisecond
@@ -24,21 +23,9 @@ const (
 	actor       = "keygrove"
 )
 
-// whileLeading runs a chore at an interval, whenever this coordinator leads.
-func (c *Coordinator) whileLeading(ctx context.Context, name string, interval time.Duration, chore func() error) {
-	for retry.Pause(ctx, interval) == nil {
-		if !c.leads() {
-			continue
-		}
-		if err := chore(); err != nil && ctx.Err() == nil {
-			c.logger.Warn("cannot "+name+" just now", zap.Error(err))
-		}
-	}
-}
-
 // announceHeads costs one signature a group, however many members listen.
 func (c *Coordinator) announceHeads(ctx context.Context) {
-	c.whileLeading(ctx, "announce heads", c.config.HeadInterval, func() error {
+	c.whileLeading(ctx, health.Heads, c.config.HeadInterval, func() error {
 		heads, err := c.heads(ctx)
 		if err != nil {
 			return err
@@ -73,7 +60,7 @@ func (c *Coordinator) rotateKeys(ctx context.Context) {
 		return
 	}
 	var done time.Time
-	c.whileLeading(ctx, "rotate keys", chorePoll, func() error {
+	c.whileLeading(ctx, health.Rotate, rotatePoll, func() error {
 		period := time.Now().UTC().Truncate(c.config.RotateEvery)
 		if period.Equal(done) {
 			return nil
@@ -97,7 +84,7 @@ func (c *Coordinator) rotateKeys(ctx context.Context) {
 
 // moveMembers refreshes the members whose secrets come from an old master.
 func (c *Coordinator) moveMembers(ctx context.Context) {
-	c.whileLeading(ctx, "move members to the new master", stepPause, func() error {
+	c.whileLeading(ctx, health.Move, stepPause, func() error {
 		var changes []change
 		err := c.replica.Load().read(ctx, func(l *ledger.Ledger) error {
 			changes = moves(l)
@@ -151,7 +138,7 @@ func (c *Coordinator) publish(ctx context.Context, changes []change, pause time.
 			}
 			records[i] = events.Record{Subject: c.config.Namespace.Subject(events.TopicMembership, ch.group), Data: data}
 		}
-		last, err := c.requestLog.Membership.Append(ctx, records)
+		last, err := c.requestLog.Membership.AppendAll(ctx, records)
 		if err != nil {
 			return err
 		}

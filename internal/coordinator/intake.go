@@ -1,0 +1,60 @@
+package coordinator
+
+import (
+	"context"
+	"fmt"
+	"iter"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/feed"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
+	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/ops"
+)
+
+// startIntake has entries give the events that the ledger lacks, hashed and parsed, as
+// they are stored.
+func (r *replica) startIntake(ctx context.Context) {
+	if r.entries != nil {
+		return
+	}
+	from, stored := r.ledger.Membership(), r.lastEvent
+	r.entries = feed.Start(ctx, 2*max(r.config.MaxBatch, DefaultMaxBatch), func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
+		return ledger.Entries(r.config.Namespace, from, r.eventsAfter(ctx, from.Seq, stored))
+	})
+}
+
+func (r *replica) stopIntake() {
+	if r.entries != nil {
+		r.entries.Stop()
+		r.entries = nil
+		r.health.Forget(health.Read, health.Consumer)
+	}
+}
+
+// eventsAfter reads the event at seq once more, since a stream that lost its tail may have
+// given that sequence to another event.
+func (r *replica) eventsAfter(ctx context.Context, seq uint64, stored int64) ledger.Records {
+	stream := r.log.Membership
+	reports := ops.Reports{Reading: r.health.Reporter(health.Read), Consumer: r.health.Reporter(health.Consumer)}
+	return func(yield func(events.Record, error) bool) {
+		if seq > 0 {
+			if err := stream.Reach(ctx, seq); err != nil {
+				yield(events.Record{}, err)
+				return
+			}
+		}
+		checked := seq == 0
+		for record, err := range stream.FollowWith(ctx, max(seq, 1)-1, reports) {
+			if !checked && err == nil {
+				if checked = true; record.Seq == seq && record.Time.UnixNano() == stored {
+					continue
+				}
+				err = fmt.Errorf("%w: stream %s no longer has the event that was committed at sequence %d", ops.ErrShortened, stream.Name(), seq)
+			}
+			if !yield(record, err) || err != nil {
+				return
+			}
+		}
+	}
+}
