@@ -7,84 +7,149 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/interop/agefile"
 	"github.com/keygrove/keygrove/member"
 )
 
 const (
-	// maxPlaintext bounds memory: nothing is printed until all of it is authenticated.
+	// maxPlaintext bounds the memory for sealed data, which is authenticated as a whole.
 	maxPlaintext = 256 << 20
 	maxSealed    = maxPlaintext + 128
 )
 
+const filesHelp = `
+
+INPUT and OUTPUT are standard input and output if left out or "-". An output file is
+written whole or not at all. It may be the input file.`
+
 func encryptCommand() *cobra.Command {
-	cmd := cryptCommand(maxPlaintext, (*member.Member).Seal)
-	cmd.Use = "encrypt" + cmd.Use
-	cmd.Short = "Encrypt standard input for today's members"
-	cmd.Long = cmd.Short + ".\n\nThe input is at most 256 MiB. The output is binary."
-	cmd.Example = "  keygrove encrypt --group team --member alice --identity alice.key <plan.txt >plan.kg"
-	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
-		if cli.IsTerminal(cmd.OutOrStdout()) {
-			return cli.Usagef("the output is binary: send it to a file or a pipe")
-		}
-		return nil
+	var useAge, armor bool
+	cmd := &cobra.Command{
+		Use:   "encrypt",
+		Short: "Encrypt a file or standard input for today's members",
+		Long: `Encrypt a file or standard input for today's members.
+
+The output is sealed data, for an input of at most 256 MiB. With --age it is an age file,
+for an input of any size.` + filesHelp,
+		Example: `  keygrove encrypt --group team --member alice --identity alice.key <plan.txt >plan.kg
+  keygrove encrypt --group team --member alice --identity alice.key --age backup.tar backup.tar.age`,
+		PreRunE: func(cmd *cobra.Command, args []string) error {
+			if !armor && cli.IsTerminal(cmd.OutOrStdout()) && pathArgument(args, 1) == "" {
+				return errBinaryToTerminal
+			}
+			return nil
+		},
 	}
-	return cmd
-}
-
-func decryptCommand() *cobra.Command {
-	cmd := cryptCommand(maxSealed, (*member.Member).Open)
-	cmd.Use = "decrypt" + cmd.Use
-	cmd.Short = "Decrypt standard input"
-	cmd.Long = cmd.Short + ".\n\nA current member can read all that was encrypted since its identity joined."
-	cmd.Example = "  keygrove decrypt --group team --member carol --identity carol.key <plan.kg"
-	return cmd
-}
-
-func cryptCommand(limit int64, crypt func(*member.Member, context.Context, []byte, []byte) ([]byte, error)) *cobra.Command {
-	var f memberFlags
-	cmd := &cobra.Command{}
-	associated := cmd.Flags().String("associated-data", "", "`TEXT` that the data is bound to, the same for encrypt and decrypt")
-	f.bind(cmd, func(m *member.Member) error {
-		input, err := readInput(cmd.Context(), cmd.InOrStdin(), limit)
-		if err != nil {
-			return err
+	cmd.Flags().BoolVar(&useAge, "age", false, "write an age file, which streams")
+	cmd.Flags().BoolVarP(&armor, "armor", "a", false, "write an age file as text; implies --age")
+	bindCrypt(cmd, func(g *agefile.Group, in *input, out *output) error {
+		switch {
+		case armor:
+			return agefile.Encrypt(out, in, agefile.Armored, g)
+		case out.terminal:
+			return errBinaryToTerminal
+		case useAge:
+			return agefile.Encrypt(out, in, agefile.Binary, g)
 		}
-		ctx, cancel := f.timeout(cmd)
-		defer cancel()
-		output, err := crypt(m, ctx, input, []byte(*associated))
-		if err != nil {
-			return err
-		}
-		if cli.IsTerminal(cmd.OutOrStdout()) {
-			output = []byte(text.PrintableDocument(string(output)))
-		}
-		_, err = cmd.OutOrStdout().Write(output)
-		return err
+		return transformWhole(g, in, out, maxPlaintext, (*member.Member).Seal)
 	})
 	return cmd
 }
 
-// readInput can be interrupted, which a read from a terminal cannot.
-func readInput(ctx context.Context, r io.Reader, limit int64) ([]byte, error) {
-	var input []byte
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		input, err = io.ReadAll(io.LimitReader(r, limit+1))
-		done <- err
-	}()
-	select {
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case err := <-done:
-		if err != nil {
-			return nil, fmt.Errorf("read standard input: %w", err)
+func decryptCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "decrypt",
+		Short: "Decrypt sealed data or an age file",
+		Long: `Decrypt sealed data or an age file.
+
+A current member can read all that was encrypted since its identity joined. An age file
+streams, so a pipe may get its first part before damage is found: check the exit code.` + filesHelp,
+		Example: `  keygrove decrypt --group team --member carol --identity carol.key <plan.kg
+  keygrove decrypt --group team --member carol --identity carol.key backup.tar.age backup.tar`,
+	}
+	bindCrypt(cmd, func(g *agefile.Group, in *input, out *output) error {
+		switch format, err := agefile.Detect(in.Reader); {
+		case err != nil:
+			return err
+		case format == agefile.NotAge:
+			return transformWhole(g, in, out, maxSealed, (*member.Member).Open)
+		default:
+			return agefile.Decrypt(out, in, format, g)
 		}
+	})
+	return cmd
+}
+
+func rewrapCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "rewrap",
+		Short: "Move sealed data or an age file to the current epoch",
+		Long: `Move sealed data or an age file to the current epoch.
+
+Today's members can read the result, and it outlasts the old epoch's master secret. Only
+the header of an age file changes, so a former member who kept the old header or its file
+key can still read it. To prevent that, decrypt the file and encrypt it again.` + filesHelp,
+		Example: "  keygrove rewrap --group team --member alice --identity alice.key backup.tar.age backup.tar.age",
 	}
-	if int64(len(input)) > limit {
-		return nil, fmt.Errorf("standard input is over the limit of %d MiB; encrypt a file key instead, or split the file", limit>>20)
+	bindCrypt(cmd, func(g *agefile.Group, in *input, out *output) error {
+		switch format, err := agefile.Detect(in.Reader); {
+		case err != nil:
+			return err
+		case out.terminal && format != agefile.Armored:
+			return errBinaryToTerminal
+		case format == agefile.NotAge:
+			return transformWhole(g, in, out, maxSealed, reseal)
+		default:
+			return agefile.Rewrap(out, in, format, g)
+		}
+	})
+	return cmd
+}
+
+// bindCrypt makes cmd turn an input into an output, as the member that its flags name.
+func bindCrypt(cmd *cobra.Command, run func(*agefile.Group, *input, *output) error) {
+	var f memberFlags
+	associated := cmd.Flags().String("associated-data", "", "`TEXT` that the data is bound to, the same for encrypt, decrypt and rewrap")
+	force := cmd.Flags().Bool("force", false, "replace an OUTPUT file that holds other data")
+	f.bind(cmd, func(m *member.Member) error {
+		g := &agefile.Group{Name: f.config.Group, Member: m, Associated: []byte(*associated), Context: cmd.Context(), Timeout: f.conn.Timeout()}
+		return withFiles(cmd, *force, func(in *input, out *output) error { return run(g, in, out) })
+	})
+	cmd.Use += " [INPUT [OUTPUT]]"
+	cmd.Args = cobra.MaximumNArgs(2)
+}
+
+type transform func(m *member.Member, ctx context.Context, data, associated []byte) ([]byte, error)
+
+func reseal(m *member.Member, ctx context.Context, sealed, associated []byte) ([]byte, error) { //nolint:revive // the order of a method expression
+	plaintext, err := m.Open(ctx, sealed, associated)
+	if err != nil {
+		return nil, err
 	}
-	return input, nil
+	return m.Seal(ctx, plaintext, associated)
+}
+
+func transformWhole(g *agefile.Group, in *input, out io.Writer, limit int64, apply transform) error {
+	data, err := in.readAll(limit)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(g.Context, g.Timeout)
+	defer cancel()
+	if data, err = apply(g.Member, ctx, data, g.Associated); err != nil {
+		return err
+	}
+	_, err = out.Write(data)
+	return err
+}
+
+func (in *input) readAll(limit int64) (data []byte, err error) {
+	if in.size <= limit {
+		data, err = io.ReadAll(io.LimitReader(in, limit+1))
+	}
+	if max(in.size, int64(len(data))) > limit {
+		return nil, fmt.Errorf("%s is over the limit of %d MiB for sealed data; 'encrypt --age' takes any size", in.name, limit>>20)
+	}
+	return data, err
 }

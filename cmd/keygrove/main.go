@@ -18,12 +18,13 @@ func rootCommand() *cobra.Command {
 Beside a default "coordinator serve" on the same machine, no command needs a flag to
 connect. Elsewhere give --server, --trust and credentials.
 
-Exit codes: 0 done, 1 failed or rejected, 2 wrong usage.`,
+Exit codes: 0 done, 1 failed or rejected, 2 wrong usage. See also --detailed-exit-code.`,
 	}
 	addGroup(root, "Changing a group:",
 		joinCommand(), leaveCommand(), refreshCommand(), reweighCommand(), rotateCommand(), configureCommand(),
 		importCommand(), statusCommand())
-	addGroup(root, "As a member:", keygenCommand(), encryptCommand(), decryptCommand(), watchCommand())
+	addGroup(root, "As a member:", keygenCommand(), encryptCommand(), decryptCommand(), rewrapCommand(), watchCommand(), agentCommand())
+	addDetailedExitCodes(root)
 	return root
 }
 

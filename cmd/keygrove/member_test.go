@@ -31,13 +31,6 @@ func TestOnlyTodaysMembersDecrypt(t *testing.T) {
 	}
 }
 
-func TestInputPastTheLimitIsRefused(t *testing.T) {
-	const limit = 1 << 20
-	if _, err := readInput(t.Context(), strings.NewReader(strings.Repeat("x", limit+1)), limit); err == nil || !strings.Contains(err.Error(), "1 MiB") {
-		t.Errorf("got %v", err)
-	}
-}
-
 func TestWatchPrintsEachEpochAndFailsOnRemoval(t *testing.T) {
 	u := newUser(t)
 	alice := u.enrol("alice")

@@ -33,6 +33,9 @@ func Unverified(err error) error {
 	return &exitError{exitUnverified, err}
 }
 
+// WithExitCode gives err an exit code of the program's own.
+func WithExitCode(code int, err error) error { return &exitError{code, err} }
+
 // failed gives exit code 1 to an error that has no code yet.
 func failed(err error) error {
 	if _, marked := errors.AsType[*exitError](err); marked || err == nil {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -14,6 +15,9 @@ import (
 func TestEveryRowRuns(t *testing.T) {
 	for _, r := range rows {
 		t.Run(r.name, func(t *testing.T) {
+			if _, err := exec.LookPath("age"); err != nil && r.name == "files" {
+				t.Skip("age is not on PATH")
+			}
 			var out strings.Builder
 			dir := t.TempDir()
 			if err := run(t.Context(), []string{"--rows", r.name, "--scale", "0.002", "--runs", "1", "--dir", dir}, &out); err != nil {

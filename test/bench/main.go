@@ -32,6 +32,8 @@ var rows = []row{
 	{"members", measureMembers},
 	{"fanout", measureFanOut},
 	{"groups", measureGroups},
+	{"agent", measureAgent},
+	{"files", measureFiles},
 }
 
 var errUsage = errors.New("wrong usage")

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"github.com/keygrove/keygrove/internal/base/text"
+	"github.com/keygrove/keygrove/internal/cli"
+)
+
+const (
+	blockSize   = 256 << 10
+	blocksAhead = 4
+)
+
+// An input is what a command reads.
+type input struct {
+	*bufio.Reader
+	name string
+	size int64 // zero if unknown
+}
+
+func newInput(ctx context.Context, source io.Reader, name string, info fs.FileInfo, progress *cli.Progress) *input {
+	in := &input{name: name}
+	if info != nil && info.Mode().IsRegular() {
+		in.size = info.Size()
+	}
+	ahead := &readAhead{ctx: ctx, filled: make(chan block, blocksAhead), free: make(chan []byte, blocksAhead)}
+	var done int64
+	ahead.took = func(n int) {
+		if done += int64(n); done < blockSize {
+			return
+		}
+		if done <= in.size {
+			progress.Update("%s: %s of %s (%d%%)", name, text.Size(done), text.Size(in.size), 100*done/in.size)
+		} else {
+			progress.Update("%s: %s", name, text.Size(done))
+		}
+	}
+	for range blocksAhead {
+		ahead.free <- make([]byte, blockSize)
+	}
+	go ahead.fill(source, name)
+	in.Reader = bufio.NewReader(ahead)
+	return in
+}
+
+// readAhead reads in a goroutine of its own. So reading overlaps the encryption, and a
+// signal ends a command that waits for a pipe or a terminal.
+type readAhead struct {
+	ctx    context.Context
+	filled chan block
+	free   chan []byte
+	took   func(bytes int)
+
+	current block
+	offset  int
+}
+
+type block struct {
+	data []byte
+	err  error
+}
+
+func (r *readAhead) fill(source io.Reader, name string) {
+	for {
+		select {
+		case <-r.ctx.Done():
+			return
+		case buffer := <-r.free:
+			n, err := source.Read(buffer[:blockSize])
+			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+				err = fmt.Errorf("read %s: %w", name, pathErr.Err)
+			}
+			if r.filled <- (block{buffer[:n], err}); err != nil {
+				return
+			}
+		}
+	}
+}
+
+func (r *readAhead) Read(p []byte) (int, error) {
+	for r.offset == len(r.current.data) {
+		if r.current.err != nil {
+			return 0, r.current.err
+		}
+		if r.current.data != nil {
+			r.free <- r.current.data
+		}
+		select {
+		case r.current = <-r.filled:
+		case <-r.ctx.Done():
+		}
+		// An interrupt also ends the pipe's writer, and that must not pass for the input's end.
+		if err := r.ctx.Err(); err != nil {
+			r.current = block{err: err}
+		}
+		r.offset = 0
+		r.took(len(r.current.data))
+	}
+	n := copy(p, r.current.data[r.offset:])
+	r.offset += n
+	return n, nil
+}
