@@ -54,7 +54,7 @@ func (s *settings) asMember(ctx context.Context, use func(*agefile.Group) error)
 	}
 	welcome, cancel := context.WithTimeout(ctx, s.conn.Timeout())
 	defer cancel()
-	m, err := member.Follow(welcome, nc, member.Config{Group: s.group, Name: s.name, Identity: identity, Trust: key, Namespace: s.conn.Namespace()})
+	m, err := member.Follow(welcome, nc, member.Config{Group: s.group, Name: s.name, Identity: identity, TrustSet: key, Namespace: s.conn.Namespace()})
 	if err != nil {
 		return err
 	}

@@ -61,7 +61,7 @@ func measureAgent(ctx context.Context, b *bench) (_ []figure, err error) {
 	go func() { _ = server.Serve(bare) }() // ends when it is closed
 	defer server.Close()
 
-	each := b.size(100_000/agentCallers)
+	each := b.size(100_000 / agentCallers)
 	var encrypting, echoing samples
 	for range b.runs {
 		if err := b.time("echo", &echoing, func() error { return callEncrypt(ctx, bare.Addr(), each) }); err != nil {

@@ -1,13 +1,13 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/base64"
 	"fmt"
 	"net/http"
 	"strconv"
-	"cmp"
 
 	"github.com/keygrove/keygrove/member"
 )
