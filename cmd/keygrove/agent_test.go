@@ -3,9 +3,11 @@ package main
 import (
 	"bufio"
 	"context"
+	"encoding/base64"
 	"io"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -69,4 +71,27 @@ func TestTheAgentServesSeveralGroups(t *testing.T) {
 	u.run(start+" --token-file empty", 1, "empty")
 	u.run(start+" --token-file token --listen 0.0.0.0:0", 2, "--listen-tlscert")
 	u.run(start+" --token-file token -g d --detailed-exit-code", 4, "not a member")
+}
+
+func TestAnEnrolledAgentIsAReplicaUntilItStops(t *testing.T) {
+	u := newUser(t)
+	alice := u.enrol("alice")
+	post, stop := u.agent(" --enrol billing -g team,audit")
+	fields := strings.FieldsFunc(post("encrypt/team", `{"plaintext":"cGxhbg=="}`), func(r rune) bool { return r == '"' || r == ':' })
+	sealed, _ := base64.StdEncoding.DecodeString(fields[min(slices.Index(fields, "v2")+1, len(fields)-1)])
+	u.pipe(string(sealed), "decrypt"+alice, 0, "plan")
+	expectMembers := func(team, audit int) {
+		t.Helper()
+		for group, want := range map[string]int{"team": team, "audit": audit} {
+			if status, err := u.Publisher.Status(servicetest.Context(t), group); err != nil || status.Members != want {
+				t.Errorf("%s has %d members, want %d: %v", group, status.Members, want, err)
+			}
+		}
+	}
+	expectMembers(2, 1)
+	if code := stop(); code != 0 {
+		t.Errorf("exit %d", code)
+	}
+	u.AwaitCommitted()
+	expectMembers(1, 0)
 }

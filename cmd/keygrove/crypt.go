@@ -63,8 +63,9 @@ func decryptCommand() *cobra.Command {
 		Short: "Decrypt sealed data or an age file",
 		Long: `Decrypt sealed data or an age file.
 
-A current member can read all that was encrypted since its identity joined. An age file
-streams, so a pipe may get its first part before damage is found: check the exit code.` + filesHelp,
+A current member can read all that was encrypted since its identity joined, and the
+group's shared history. An age file streams, so a pipe may get its first part before
+damage is found: check the exit code.` + filesHelp,
 		Example: `  keygrove decrypt --group team --member carol --identity carol.key <plan.kg
   keygrove decrypt --group team --member carol --identity carol.key backup.tar.age backup.tar`,
 	}

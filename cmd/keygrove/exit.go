@@ -43,15 +43,17 @@ func addDetailedExitCodes(root *cobra.Command) {
 func detailedExitCode(err error) (code int, ok bool) {
 	_, pending := errors.AsType[*publisher.PendingError](err)
 	switch {
+	case errors.Is(err, member.ErrUnreachable):
+		return exitTryAgain, true
 	case errors.Is(err, signed.ErrSignature): // a wrong --trust, which says nothing of the data
 		return 0, false
 	case errors.Is(err, member.ErrForged):
 		return exitForged, true
 	case errors.Is(err, member.ErrNotMember):
 		return exitNotMember, true
-	case errors.Is(err, member.ErrNotEntitled), errors.Is(err, agefile.ErrOtherRecipient):
+	case errors.Is(err, member.ErrNotEntitled), errors.Is(err, member.ErrOtherHistory), errors.Is(err, agefile.ErrOtherRecipient):
 		return exitNotEntitled, true
-	case errors.Is(err, member.ErrUnreachable), errors.Is(err, nats.ErrNoServers), errors.Is(err, nats.ErrNoResponders),
+	case errors.Is(err, nats.ErrNoServers), errors.Is(err, nats.ErrNoResponders),
 		errors.Is(err, nats.ErrTimeout), errors.Is(err, context.DeadlineExceeded), pending, isOutage(err):
 		return exitTryAgain, true
 	}

@@ -42,7 +42,7 @@ func (g *group) describe(ctx context.Context, b *buffers) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	first := uint64(1)
+	first := g.member.FirstEpoch()
 	return b.reply(http.StatusOK, object{"data": object{
 		"name": g.name, "type": keyType, "keys": g.versions(first, latest),
 		"latest_version": latest, "min_encryption_version": latest,

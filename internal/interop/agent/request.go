@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"bytes"
 	"encoding/base64"
 	"errors"
 	"io"
@@ -23,7 +24,8 @@ const (
 
 var errTooLarge = refuse(http.StatusRequestEntityTooLarge, "the request is over the limit of 32 MiB")
 
-// A text is a JSON string's value. It is nil if that was left out or null.
+// A text is a JSON string's value. It is nil if that was left out or null, and may point
+// into the request's buffer.
 type text []byte
 
 // An item is the input of one operation.
@@ -208,7 +210,11 @@ func (p *parser) text() text {
 		p.invalid("must be a string")
 		return nil
 	}
-	unquoted, err := jsontext.AppendUnquote(make(text, 0, len(value)), value)
+	if bytes.IndexByte(value, '\\') < 0 {
+		end := int(p.decoder.InputOffset())
+		return p.body[end-len(value)+1 : end-1]
+	}
+	unquoted, err := jsontext.AppendUnquote(nil, value)
 	p.check(err)
 	return unquoted
 }
@@ -223,8 +229,10 @@ func (p *parser) number() uint64 {
 }
 
 // decode reads a parameter's base64.
-func (t text) decode(name string) ([]byte, error) {
-	data, err := base64.StdEncoding.AppendDecode(nil, t)
+func (t text) decode(name string) ([]byte, error) { return t.decodeInto(nil, name) }
+
+func (t text) decodeInto(buffer []byte, name string) ([]byte, error) {
+	data, err := base64.StdEncoding.AppendDecode(buffer[:0], t)
 	if err != nil {
 		return nil, badRequest("failed to base64-decode %s: %v", name, err)
 	}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/member"
 )
 
@@ -66,10 +65,10 @@ func statusOf(err error) int {
 	switch {
 	case errors.Is(err, member.ErrNotMember):
 		return http.StatusForbidden
-	case errors.Is(err, member.ErrUnreachable), errors.Is(err, member.ErrClosed), errors.Is(err, signed.ErrSignature),
+	case errors.Is(err, member.ErrUnreachable), errors.Is(err, member.ErrClosed),
 		errors.Is(err, context.DeadlineExceeded), errors.Is(err, context.Canceled):
 		return http.StatusServiceUnavailable
-	case errors.Is(err, member.ErrForged), errors.Is(err, member.ErrNotEntitled), errors.Is(err, errKeyNotFound):
+	case member.IsPermanent(err), errors.Is(err, errKeyNotFound):
 		return http.StatusBadRequest
 	}
 	return http.StatusInternalServerError

@@ -63,9 +63,9 @@ func (a *agent) transit(op *operation) route {
 
 // applyItem returns out as it was if the item fails.
 func (op *operation) applyItem(ctx context.Context, g *group, q *request, it *item, out []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, g.timeout)
-	defer cancel()
-	result, err := op.apply(ctx, g, q, it, out)
+	limited := &lazyTimeout{parent: ctx, timeout: g.timeout}
+	defer limited.stop()
+	result, err := op.apply(limited, g, q, it, out)
 	if err != nil {
 		return out, g.explain(err)
 	}
@@ -124,7 +124,8 @@ func encryptItem(ctx context.Context, g *group, _ *request, it *item, out []byte
 	if it.plaintext == nil {
 		return nil, badRequest("missing plaintext to encrypt")
 	}
-	plaintext, err := it.plaintext.decode("plaintext")
+	// The plaintext is sealed before anything is appended to out, so it can use out's free space.
+	plaintext, err := it.plaintext.decodeInto(out[len(out):], "plaintext")
 	if err != nil {
 		return nil, err
 	}

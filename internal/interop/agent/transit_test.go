@@ -183,8 +183,8 @@ func TestReadingKeys(t *testing.T) {
 			}
 		}
 		check(t, json.Unmarshal([]byte(c.expect(200, `"name":"team"`, route, "").body), &key))
-		if d := key.Data; fmt.Sprint(d.First, d.Latest, len(d.Keys)) != "1 3 3" {
-			t.Errorf("%s gave %+v, want versions 1 to 3", route, d)
+		if d := key.Data; fmt.Sprint(d.First, d.Latest, len(d.Keys)) != "2 3 2" {
+			t.Errorf("%s gave %+v, want versions 2 to 3", route, d)
 		}
 	}
 	c.expect(404, "not found", "GET keys/other", "")
