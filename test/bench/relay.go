@@ -14,7 +14,7 @@ import (
 const relayNamespace events.Namespace = "relay"
 
 // A relay is a coordinator that does no work. For each event in streams of its own, set
-// up as Keygrove's are, it commits a batch that it was handed beforehand.
+// up as Keygrove's are, it commits and announces a batch that it was handed beforehand.
 type relay struct {
 	log     *ops.Log
 	reading jetstream.ConsumeContext
@@ -36,7 +36,13 @@ func startRelay(ctx context.Context, s *site) (*relay, error) {
 		return nil, err
 	}
 	r.reading, err = consumer.Consume(func(jetstream.Msg) {
-		_, err := r.log.Rekey.Append(ctx, <-r.batch)
+		batch := <-r.batch
+		_, err := r.log.Rekey.Append(ctx, batch)
+		for i, live := range []events.Topic{events.TopicLiveRekey, events.TopicLiveReceipts} {
+			if err == nil {
+				err = s.inside.Conn().Publish(relayNamespace.Subject(live, group), batch[i].Data)
+			}
+		}
 		r.stored <- err
 	})
 	return r, err
