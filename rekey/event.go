@@ -98,7 +98,7 @@ func (e *Event) Encode() []byte {
 		if i == 0 {
 			b = wire.AppendUint(b, n.ID)
 		}
-		// A child is written as its distance back, which for a new child is one byte.
+		// A child's id is written as its difference from the node's, which is one byte for a new child.
 		b = append(wire.AppendUint(wire.AppendUint(b, n.ID-n.Left), n.ID-n.Right), n.Wire[:]...)
 	}
 	return b

@@ -7,14 +7,14 @@ import (
 	"github.com/keygrove/keygrove/internal/base/wire"
 )
 
-// A Head is a coordinator's statement of a group's latest epoch. It is what tells a
-// member that it has missed the last rekey event.
+// A Head is a coordinator's heartbeat for one group, which names its latest epoch. From
+// it a member learns that it has missed the last rekey event.
 type Head struct {
 	Group string
 	Position
 	// Through is the last membership sequence that was committed.
 	Through uint64
-	// Time is when the coordinator knew this to be so, by its own clock, in whole
+	// Time is when the coordinator confirmed this state, by its own clock, in whole
 	// microseconds.
 	Time time.Time
 }

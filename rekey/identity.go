@@ -20,7 +20,7 @@ type Suite uint16
 
 // The suites.
 const (
-	MLKEM768X25519 Suite = 0x647a // holds if either ML-KEM-768 or X25519 does
+	MLKEM768X25519 Suite = 0x647a // secure while either ML-KEM-768 or X25519 is
 	X25519         Suite = 0x0020
 )
 

@@ -13,9 +13,9 @@ func expand(key [32]byte, length int, l label, parts ...[]byte) ([]byte, error) 
 }
 
 // derive is expand for one secret, which RFC 5869 defines as the HMAC of the info and a 1.
-// This is the busiest part of a commit, and crypto/hkdf allocates twice as often.
+// This is the hottest code of a commit, and crypto/hkdf allocates twice as often.
 func derive(key [32]byte, l label, parts ...[]byte) Secret {
-	scratch := struct { // one allocation for all that the hash is handed
+	scratch := struct { // one allocation for all the buffers that escape to the hash
 		key  [32]byte
 		text [96]byte
 	}{key: key}

@@ -33,7 +33,7 @@ type Tag [16]byte
 // A MasterID is the public name of a Master.
 type MasterID [8]byte
 
-// Masters are the master secrets at hand.
+// Masters are the available master secrets, by id.
 type Masters map[MasterID]Master
 
 // A Position names one epoch of a group. The zero Position is before the first.

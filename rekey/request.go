@@ -78,9 +78,9 @@ type Reason uint64
 
 // Only Behind may come from a coordinator that is not current.
 const (
-	Behind        Reason = 1 + iota // the coordinator cannot tell just now; ask again
+	Behind        Reason = 1 + iota // the coordinator may lack the latest commits; ask again
 	NotMember                       // no such member, or another identity
-	NotEntitled                     // the epoch is from before this identity's time
+	NotEntitled                     // the epoch is from before this identity joined
 	NoSuchEpoch                     // the epoch has not begun
 	MasterRetired                   // the epoch's master was destroyed
 )

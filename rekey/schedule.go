@@ -9,8 +9,8 @@ import (
 	"github.com/keygrove/keygrove/tree"
 )
 
-// A label keeps each use of a hash or key apart from every other. None holds a zero
-// byte, which ends it in the input.
+// A label gives each use of a hash or key its own domain. A zero byte ends the label
+// in the input, so no label may contain one.
 type label string
 
 const (
@@ -48,7 +48,7 @@ func (m Master) ID() MasterID {
 	return MasterID(id[:])
 }
 
-// Wrap hides an epoch's secret under the master, so that it can be stored.
+// Wrap masks an epoch's secret under the master, so that it can be stored.
 func (m Master) Wrap(c Context, s Secret) Masked { return xor(s, derive(m, labelWrap, c[:])) }
 
 // Unwrap undoes Wrap.

@@ -13,12 +13,12 @@ import (
 // asked. So replay can follow a log without any master, and derive keys once at the
 // end. It is not safe for concurrent use.
 type Sender struct {
-	group    string
-	tree     *tree.Tree
-	position Position
-	leaves   []leafOrigin // by slot
-	nodes    []nodeKey    // by slot
-	warmed   byte         // keeps the compiler from dropping the reads of warm
+	group      string
+	tree       *tree.Tree
+	position   Position
+	leaves     []leafOrigin // by slot
+	nodes      []nodeKey    // by slot
+	prefetched byte         // keeps the compiler from dropping the reads of prefetch
 }
 
 type leafOrigin struct {
@@ -34,8 +34,8 @@ type nodeKey struct {
 // NewSender returns the Sender of a group that has no epoch yet.
 func NewSender(group string, t *tree.Tree) *Sender { return &Sender{group: group, tree: t} }
 
-// Format keeps the nodes' secrets out of anything printed: fmt does not ask an
-// unexported field how it prints.
+// Format keeps the nodes' secrets out of anything printed: fmt does not call the
+// Format method of an unexported field.
 func (s Sender) Format(f fmt.State, _ rune) {
 	_, _ = fmt.Fprintf(f, "keys of group %s at epoch %d", s.group, s.position.Epoch)
 }
@@ -67,7 +67,7 @@ func (s *Sender) Fill(masters Masters, e *Event, committed []tree.Ref) (Secret, 
 	}
 	for i, node := range committed {
 		if i%warmNodes == 0 {
-			s.warm(committed[i:min(i+warmNodes, len(committed))])
+			s.prefetch(committed[i:min(i+warmNodes, len(committed))])
 		}
 		secret, err := s.secret(masters, node)
 		if err != nil {
@@ -90,16 +90,16 @@ func (s *Sender) Fill(masters Masters, e *Event, committed []tree.Ref) (Secret, 
 
 const warmNodes = 128
 
-// warm brings what the nodes' children need into the processor's cache. Here the reads
-// overlap, where between hashes each would be waited for in turn.
-func (s *Sender) warm(nodes []tree.Ref) {
+// prefetch loads the data of the nodes' children into the CPU cache. These loads run in
+// parallel, whereas between hashes each cache miss would stall the next.
+func (s *Sender) prefetch(nodes []tree.Ref) {
 	for _, node := range nodes {
 		left, right := s.tree.Children(node)
 		for _, child := range [...]tree.Ref{left, right} {
 			if child.IsLeaf() {
-				s.warmed ^= s.leaves[child.Slot()].logHash[0]
+				s.prefetched ^= s.leaves[child.Slot()].logHash[0]
 			} else {
-				s.warmed ^= s.nodes[child.Slot()].context[0]
+				s.prefetched ^= s.nodes[child.Slot()].context[0]
 			}
 		}
 	}

@@ -19,7 +19,7 @@ const (
 	Alg3 Algorithm = "alg3"
 	// Alg4 is Alg2 that also counts the cost of the join.
 	Alg4 Algorithm = "alg4"
-	// Reshape parks newcomers near the root, and rearranges the subtrees along
+	// Reshape puts newcomers near the root, and rearranges the subtrees along
 	// every path whose keys must be replaced anyway.
 	Reshape Algorithm = "reshape"
 )

@@ -9,7 +9,7 @@ func (t *Tree) Join(a Algorithm, w Weight) (leaf Ref, keys int) {
 	mustBeKnown(a)
 	mustBeInRange(w)
 	if t.root == None {
-		return t.plant(w), 0
+		return t.addFirst(w), 0
 	}
 	leaf = t.newLeaf(w)
 	if a == Reshape {
@@ -20,7 +20,8 @@ func (t *Tree) Join(a Algorithm, w Weight) (leaf Ref, keys int) {
 
 // Graft is Join without backward secrecy. The member goes to the same place,
 // but the only new key is that of its parent, whose left child is the node that
-// was there before. It panics for [Reshape], which lives on replaced keys.
+// was there before. It panics for [Reshape], which can only rearrange
+// nodes whose keys are replaced.
 func (t *Tree) Graft(a Algorithm, w Weight) (leaf Ref, keys int) {
 	mustBeKnown(a)
 	mustBeInRange(w)
@@ -28,10 +29,10 @@ func (t *Tree) Graft(a Algorithm, w Weight) (leaf Ref, keys int) {
 		panic("tree: reshape cannot graft")
 	}
 	if t.root == None {
-		return t.plant(w), 0
+		return t.addFirst(w), 0
 	}
 	leaf = t.newLeaf(w)
-	t.mendAbove(t.insert(t.place(a, w), leaf))
+	t.updateAbove(t.insert(t.place(a, w), leaf))
 	return leaf, 1
 }
 
@@ -40,14 +41,14 @@ func (t *Tree) Graft(a Algorithm, w Weight) (leaf Ref, keys int) {
 func (t *Tree) Leave(a Algorithm, leaf Ref) (keys int) {
 	mustBeKnown(a)
 	t.mustBeMember(leaf)
-	t.noteLeave(leaf)
+	t.recordLeave(leaf)
 	switch {
 	case leaf == t.root:
 		t.root = None
 	case a == Reshape:
 		keys = t.reshapeLeave(leaf)
 	default:
-		keys = t.cut(leaf)
+		keys = t.removeLeaf(leaf)
 	}
 	t.release(leaf)
 	return keys
@@ -70,7 +71,7 @@ func (t *Tree) Reweigh(leaf Ref, w Weight) {
 	t.mustBeMember(leaf)
 	mustBeInRange(w)
 	t.leaf(leaf).weight = int32(w)
-	t.mendAbove(leaf)
+	t.updateAbove(leaf)
 }
 
 // Rotate replaces the root's key if the root is an inner node, and returns the
@@ -80,13 +81,13 @@ func (t *Tree) Rotate() (keys int) {
 		return 0
 	}
 	root := t.inner(t.root)
-	t.retire(root)
-	root.flags |= unsettled
+	t.markPending(root)
+	root.flags |= hasPending
 	return 1
 }
 
-// plant adds the first member.
-func (t *Tree) plant(w Weight) Ref {
+// addFirst adds the first member.
+func (t *Tree) addFirst(w Weight) Ref {
 	t.root = t.newLeaf(w)
 	return t.root
 }
@@ -99,8 +100,8 @@ func (t *Tree) insert(x, leaf Ref) Ref {
 	return r
 }
 
-// cut puts leaf's sibling in their parent's place and replaces every key above.
-func (t *Tree) cut(leaf Ref) (keys int) {
+// removeLeaf puts leaf's sibling in their parent's place and replaces every key above.
+func (t *Tree) removeLeaf(leaf Ref) (keys int) {
 	parent := t.Parent(leaf)
 	sibling := t.sibling(parent, leaf)
 	t.replace(t.Parent(parent), parent, sibling)
@@ -108,35 +109,35 @@ func (t *Tree) cut(leaf Ref) (keys int) {
 	return t.rekeyAbove(sibling)
 }
 
-// rekeyAbove is mendAbove that also makes r's ancestors pending. It returns
+// rekeyAbove is updateAbove that also makes r's ancestors pending. It returns
 // their number.
 func (t *Tree) rekeyAbove(r Ref) (keys int) {
 	for p := t.Parent(r); p != None; p = t.inner(p).parent {
 		n := t.inner(p)
 		t.summarise(n)
-		t.retire(n)
-		n.flags = unsettled
+		t.markPending(n)
+		n.flags = hasPending
 		keys++
 	}
 	return keys
 }
 
-// mendAbove brings r's ancestors up to date after a change at r. They keep
+// updateAbove brings r's ancestors up to date after a change at r. They keep
 // their keys.
-func (t *Tree) mendAbove(r Ref) {
+func (t *Tree) updateAbove(r Ref) {
 	var inherited flags
 	if !r.IsLeaf() {
-		inherited = t.inner(r).flags & unsettled
+		inherited = t.inner(r).flags & hasPending
 	}
 	for p := t.Parent(r); p != None; p = t.inner(p).parent {
 		n := t.inner(p)
 		t.summarise(n)
-		n.flags = n.flags&unsettled | inherited
+		n.flags = n.flags&hasPending | inherited
 	}
 }
 
-// retire takes a node's ID away.
-func (t *Tree) retire(n *innerNode) {
+// markPending clears a node's ID, so that the next Commit gives it a new one.
+func (t *Tree) markPending(n *innerNode) {
 	if n.id != 0 {
 		n.id = 0
 		t.pending++

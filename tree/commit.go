@@ -8,7 +8,7 @@ func (t *Tree) Pending() int { return t.pending }
 // right, node) and returns them in that order. The slice is valid until the
 // next call.
 func (t *Tree) Commit() []Ref {
-	// One huge batch must not cost memory for good.
+	// Drop the buffer after a very large batch, so that its memory is freed.
 	const alwaysKept = 1 << 16
 	if cap(t.named) > alwaysKept && t.pending < cap(t.named)/16 {
 		t.named = nil
@@ -22,7 +22,7 @@ func (t *Tree) Commit() []Ref {
 }
 
 func (t *Tree) isUnsettled(r Ref) bool {
-	return r > 0 && t.inner(r).flags&unsettled != 0
+	return r > 0 && t.inner(r).flags&hasPending != 0
 }
 
 func (t *Tree) settle(r Ref) {
@@ -34,7 +34,7 @@ func (t *Tree) settle(r Ref) {
 	if right {
 		t.settle(n.right)
 	}
-	n.flags &^= unsettled
+	n.flags &^= hasPending
 	if n.id == 0 {
 		n.id = t.nextID()
 		t.named = append(t.named, r)

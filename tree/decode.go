@@ -84,7 +84,7 @@ func (d *decoder) header() (int, error) {
 	return int(members), nil
 }
 
-// ref reads a Ref that has not occurred yet.
+// ref reads a Ref, and fails if it was read before.
 func (d *decoder) ref() (Ref, error) {
 	r := Ref(d.uint32())
 	i := int64(r) + int64(len(d.tree.leaves))

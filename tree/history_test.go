@@ -121,9 +121,9 @@ func mustBeSound(t testing.TB, tr *Tree) {
 		want := got
 		want.weight, want.size, want.newest = a.weight+b.weight, a.size+b.size, max(a.newest, b.newest)
 		want.height, want.nearest = max(a.height, b.height)+1, min(a.nearest, b.nearest)+1
-		want.flags |= (a.flags | b.flags) & unsettled
+		want.flags |= (a.flags | b.flags) & hasPending
 		if got.id == 0 {
-			want.flags |= unsettled
+			want.flags |= hasPending
 			pending++
 		}
 		if got != want {

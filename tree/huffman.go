@@ -23,15 +23,15 @@ func Huffman(weights []Weight) (*Tree, []Ref) {
 	return t, leaves
 }
 
-// plan is a tree on paper, to be judged before it is built: first the subtrees
-// that exist, then the pairs to make, each after its children.
+// plan describes a tree, so that its height can be checked before it is built. It
+// lists the subtrees that exist, then the pairs to make, each after its children.
 type plan []part
 
 type part struct {
 	score       int64
 	ref         Ref // None in a pair that is not built yet
 	height      int32
-	left, right int32 // of a pair: the places of its children in the plan
+	left, right int32 // of a pair: the indexes of its children in the plan
 }
 
 func (p plan) height() int { return int(p[len(p)-1].height) }
@@ -71,7 +71,7 @@ func (p plan) pairUp(score func(a, b int64) int64) plan {
 	return p
 }
 
-// build makes a complete plan the whole tree.
+// build replaces the whole tree by the one that a complete plan describes.
 func (t *Tree) build(p plan) {
 	for i := len(p)/2 + 1; i < len(p); i++ {
 		p[i].ref = t.pair(p[p[i].left].ref, p[p[i].right].ref)

@@ -3,14 +3,14 @@ package tree
 // index finds the node of Alg. 2 or 4 without the paper's scan.
 //
 // That node minimises depth × w + weight, and w lies in [lo, hi]. So each inner
-// node keeps its front: the few candidates at or below it that win for some
+// node keeps its Pareto front: the few candidates at or below it that win for some
 // such w. A change only clears a flag in the nodes on its path, and the next
-// search mends their fronts from those of their children.
+// search recomputes their fronts from those of their children.
 type index struct {
-	current flags // set in the nodes whose fronts are up to date
-	lo, hi  Weight
-	fronts  [][]candidate // by slot; each sorted by depth, without repeats
-	warmed  int64         // keeps the compiler from dropping the reads of warm
+	current    flags // set in the nodes whose fronts are up to date
+	lo, hi     Weight
+	fronts     [][]candidate // by slot; each sorted by depth, without repeats
+	prefetched int64         // keeps the compiler from dropping the reads of prefetch
 }
 
 // candidate is a node, seen from one of its ancestors or from itself.
@@ -27,7 +27,7 @@ func (x *index) cheapest(t *Tree, w Weight) Ref {
 	if missing := len(t.inners) - len(x.fronts); missing > 0 {
 		x.fronts = append(x.fronts, make([][]candidate, missing)...)
 	}
-	x.mend(t, t.root)
+	x.updateFronts(t, t.root)
 	r := t.root
 	for goal := x.best(t, r, w); goal.depth > 0; {
 		goal.depth--
@@ -53,25 +53,25 @@ func (x *index) best(t *Tree, r Ref, w Weight) candidate {
 	return best
 }
 
-// front returns the front of r. That of a leaf is not stored, but made in room.
-func (x *index) front(t *Tree, r Ref, room *[1]candidate) []candidate {
+// front returns the front of r. A leaf's front is not stored, so it is built in buf.
+func (x *index) front(t *Tree, r Ref, buf *[1]candidate) []candidate {
 	if r.IsLeaf() {
-		room[0] = candidate{weight: Weight(t.leaf(r).weight)}
-		return room[:]
+		buf[0] = candidate{weight: Weight(t.leaf(r).weight)}
+		return buf[:]
 	}
 	return x.fronts[r-1]
 }
 
-// mend brings the fronts at and below r up to date.
-func (x *index) mend(t *Tree, r Ref) {
+// updateFronts brings the fronts at and below r up to date.
+func (x *index) updateFronts(t *Tree, r Ref) {
 	if r.IsLeaf() || t.inner(r).flags&x.current != 0 {
 		return
 	}
 	n := t.inner(r)
-	x.warm(n.left)
-	x.warm(n.right)
-	x.mend(t, n.left)
-	x.mend(t, n.right)
+	x.prefetch(n.left)
+	x.prefetch(n.right)
+	x.updateFronts(t, n.left)
+	x.updateFronts(t, n.right)
 	a := x.front(t, n.left, new([1]candidate))
 	b := x.front(t, n.right, new([1]candidate))
 	front := x.fronts[r-1][:0]
@@ -87,11 +87,11 @@ func (x *index) mend(t *Tree, r Ref) {
 	n.flags |= x.current
 }
 
-// warm brings r's front into the processor's cache. On the way down these reads overlap,
-// where on the way up each would be waited for in turn.
-func (x *index) warm(r Ref) {
+// prefetch loads r's front into the CPU cache. The loads of a descent run in parallel,
+// whereas on the way back up each cache miss would stall the next.
+func (x *index) prefetch(r Ref) {
 	if !r.IsLeaf() && len(x.fronts[r-1]) > 0 {
-		x.warmed ^= x.fronts[r-1][0].depth
+		x.prefetched ^= x.fronts[r-1][0].depth
 	}
 }
 
@@ -106,7 +106,7 @@ func (x *index) extend(front []candidate, c candidate) []candidate {
 	if c.cost(x.lo) >= front[n-1].cost(x.lo) {
 		return front
 	}
-	for n > 1 && squeezed(front[n-2], front[n-1], c) {
+	for n > 1 && dominated(front[n-2], front[n-1], c) {
 		n--
 	}
 	if n == 1 && c.cost(x.hi) < front[0].cost(x.hi) {
@@ -115,8 +115,8 @@ func (x *index) extend(front []candidate, c candidate) []candidate {
 	return append(front[:n], c)
 }
 
-// squeezed reports whether, for every w, b loses to the shallower a or to the
+// dominated reports whether, for every w, b loses to the shallower a or to the
 // deeper c.
-func squeezed(a, b, c candidate) bool {
+func dominated(a, b, c candidate) bool {
 	return int64(b.weight-c.weight)*(b.depth-a.depth) >= int64(a.weight-b.weight)*(c.depth-b.depth)
 }

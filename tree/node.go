@@ -2,8 +2,8 @@ package tree
 
 import "math"
 
-// Nodes live in two arenas that hold no pointers, so a member costs 64 bytes
-// and the garbage collector nothing.
+// Nodes live in two arenas that hold no pointers, so a member takes 64 bytes
+// and the garbage collector has nothing to scan.
 
 type leafNode struct {
 	id     ID // 0 in an unused slot
@@ -23,7 +23,7 @@ type innerNode struct {
 	flags               flags
 }
 
-// maxHeight is out of every algorithm's reach. Alg. 4 comes closest: it inserts
+// No algorithm can reach maxHeight. Alg. 4 comes closest: it inserts
 // within 62 levels of the root, above a weight of at most 63, and that is at
 // most 63,000 members.
 const maxHeight = math.MaxUint16
@@ -35,7 +35,7 @@ type tick uint32
 type flags uint8
 
 const (
-	unsettled   flags = 1 << iota // this node or one below it is pending
+	hasPending  flags = 1 << iota // this node or one below it is pending
 	alg2Indexed                   // the node's entry in Tree.alg2 is current
 	alg4Indexed                   // the node's entry in Tree.alg4 is current
 )
@@ -43,7 +43,7 @@ const (
 func (t *Tree) leaf(r Ref) *leafNode   { return &t.leaves[^r] }
 func (t *Tree) inner(r Ref) *innerNode { return &t.inners[r-1] }
 
-// summarise works out what n knows about its subtree, from its children.
+// summarise recomputes n's totals for its subtree from those of its children.
 func (t *Tree) summarise(n *innerNode) {
 	var (
 		weight  Weight
@@ -118,7 +118,7 @@ func (t *Tree) pair(left, right Ref) Ref {
 	}
 	n := t.inner(r)
 	t.freeInner = n.parent
-	*n = innerNode{left: left, right: right, flags: unsettled}
+	*n = innerNode{left: left, right: right, flags: hasPending}
 	t.adopt(n, r)
 	t.pending++
 	return r

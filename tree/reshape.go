@@ -9,47 +9,47 @@ import "math/bits"
 // Logs are replayed under these rules, so no constant or tie here or in
 // haste.go can ever change. docs/algorithms.md specifies them.
 
-// minCarry is the fewest subtrees, the newcomer included, that a join merges.
-const minCarry = 8
+// minMerge is the fewest subtrees, the newcomer included, that a join merges.
+const minMerge = 8
 
-// usualPath is the length of path that needs no memory but the stack.
-const usualPath = 48
+// stackPathLen is the longest path that is handled without a heap allocation.
+const stackPathLen = 48
 
 // heightBound is the height that Reshape lets a tree of n members reach.
 func heightBound(n int) int { return 3*(bits.Len(uint(n))-1) + 8 }
 
 func (t *Tree) reshapeJoin(leaf Ref) (keys int) {
-	var room [usualPath]Ref
-	end := t.carry()
-	if keys, ok := t.rebuild(end, append(t.siblings(room[:0], end), end, leaf)); ok {
+	var buf [stackPathLen]Ref
+	end := t.joinPathEnd()
+	if keys, ok := t.rebuild(end, append(t.siblings(buf[:0], end), end, leaf)); ok {
 		return keys
 	}
 	// The shallowest leaf is within log2(n) of the root, so there is always
 	// room beside it.
 	end = t.shallowestLeaf()
-	keys, _ = t.rebuild(end, append(t.siblings(room[:0], end), end, leaf))
+	keys, _ = t.rebuild(end, append(t.siblings(buf[:0], end), end, leaf))
 	return keys
 }
 
 // A leave or a refresh always fits, because the old shape did.
 
 func (t *Tree) reshapeLeave(leaf Ref) (keys int) {
-	var room [usualPath]Ref
-	keys, _ = t.rebuild(leaf, t.siblings(room[:0], leaf))
+	var buf [stackPathLen]Ref
+	keys, _ = t.rebuild(leaf, t.siblings(buf[:0], leaf))
 	return keys
 }
 
 func (t *Tree) reshapeRefresh(leaf Ref) (keys int) {
-	var room [usualPath]Ref
-	keys, _ = t.rebuild(leaf, append(t.siblings(room[:0], leaf), leaf))
+	var buf [stackPathLen]Ref
+	keys, _ = t.rebuild(leaf, append(t.siblings(buf[:0], leaf), leaf))
 	return keys
 }
 
-// carry returns the end of the path that a join rebuilds. Mostly that is the
-// root, which parks the newcomer at the top for one key. When joins run on, the
-// path passes the small subtrees parked there, and they merge as a counter
-// carries.
-func (t *Tree) carry() Ref {
+// joinPathEnd returns the end of the path that a join rebuilds. Usually that is the
+// root, so the newcomer goes beside it at the cost of one key. After many joins in a
+// row, the path goes down past the small subtrees that they left at the top, and the
+// rebuild merges them, much as a binary counter carries.
+func (t *Tree) joinPathEnd() Ref {
 	end, subtrees, members := t.root, 1, 1
 	for t.Size(end) >= 2*members {
 		larger, smaller := t.Children(end)
@@ -61,7 +61,7 @@ func (t *Tree) carry() Ref {
 		}
 		end, subtrees, members = larger, subtrees+1, members+t.Size(smaller)
 	}
-	if subtrees < minCarry {
+	if subtrees < minMerge {
 		return t.root
 	}
 	return end
@@ -85,8 +85,8 @@ func (t *Tree) rebuild(end Ref, subtrees []Ref) (keys int, ok bool) {
 	}
 	limit := max(heightBound(members), t.Height())
 
-	var room [2 * usualPath]part
-	p := plan(room[:0])
+	var buf [2 * stackPathLen]part
+	p := plan(buf[:0])
 	for _, r := range subtrees {
 		p = append(p, part{ref: r, height: int32(t.height(r)), score: t.score(r, members, weight)})
 	}

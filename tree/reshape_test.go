@@ -66,7 +66,7 @@ func TestReshapeFollowsItsSpecification(t *testing.T) {
 	})
 }
 
-// Stored logs are replayed under reshape's rules. If this test fails, mend the
+// Stored logs are replayed under reshape's rules. If this test fails, updateFronts the
 // code: the vector is never made anew.
 func TestReshapeNeverChanges(t *testing.T) {
 	f, err := os.Open("testdata/reshape.csv")
@@ -204,7 +204,7 @@ func TestReshapeLearnsWhetherNewcomersLeaveFirst(t *testing.T) {
 	if keys := meanKeys(func() int { return len(h.members) - 1 - h.random.IntN(64) }); keys > 9 {
 		t.Errorf("%.2f keys when one of the newest 64 leaves", keys)
 	}
-	if keys := meanKeys(h.anyone); keys > 13.3 || h.haste > calmHaste {
+	if keys := meanKeys(h.anyone); keys > 13.3 || h.haste > hasteThreshold {
 		t.Errorf("%.2f keys and a haste of %d when anyone leaves", keys, h.haste)
 	}
 }

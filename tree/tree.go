@@ -68,7 +68,7 @@ type Tree struct {
 	pending int
 	named   []Ref // backs the result of Commit
 
-	// What Reshape knows of the past. Every algorithm keeps it up to date.
+	// The statistics that Reshape uses. Every algorithm updates them.
 	clock tick
 	haste haste
 
@@ -172,8 +172,9 @@ func (t *Tree) Leaves() iter.Seq[Ref] {
 	}
 }
 
-// postOrder yields every node after its children, the left one first. It finds their
-// places level by level, from the sizes: a walk would wait for memory at every step.
+// postOrder yields every node after its children, the left one first. It computes their
+// positions level by level from subtree sizes, since a recursive walk would stall on a
+// cache miss at every step.
 func (t *Tree) postOrder(yield func(Ref) bool) {
 	if t.root == None {
 		return

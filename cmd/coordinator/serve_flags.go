@@ -18,7 +18,7 @@ import (
 type logFlags struct{ level, format string }
 
 func (f *logFlags) addFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&f.level, "log-level", "info", "`LEVEL` of the least log line: debug, info, warn or error")
+	flags.StringVar(&f.level, "log-level", "info", "lowest `LEVEL` to log: debug, info, warn or error")
 	flags.StringVar(&f.format, "log-format", "", "`FORMAT` of the log: text or json; by default text on a terminal")
 }
 

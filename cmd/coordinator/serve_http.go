@@ -11,8 +11,8 @@ import (
 
 const defaultHTTP = "127.0.0.1:9422"
 
-// serveHTTP returns the address that it listens on, which is empty for none. An
-// optional address may be taken, as by a second coordinator on the same machine.
+// serveHTTP returns the address that it listens on, which is empty for none. If the
+// address is optional, it is no error that it is in use, as by a second coordinator.
 func serveHTTP(address string, optional bool, handler http.Handler, logger *zap.Logger) (string, func(), error) {
 	if address == "off" || address == "" {
 		return "", func() {}, nil

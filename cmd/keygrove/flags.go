@@ -20,7 +20,7 @@ func (f textFlag) String() string        { return "" }
 func (f textFlag) Type() string          { return f.kind }
 func (f textFlag) Set(text string) error { return f.parse(text) }
 
-// nameFlag takes one name. Keeping the last of two would leave the first member in.
+// nameFlag takes one name. If a second replaced the first, a leave would silently skip a member.
 func nameFlag(name *string, check func(string) error) textFlag {
 	return textFlag{"NAME", func(text string) error {
 		if *name != "" && *name != text {

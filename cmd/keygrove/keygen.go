@@ -22,7 +22,7 @@ func keygenCommand() *cobra.Command {
 		Long: `Make a member's identity, and print its key_id.
 
 The file is secret, and is never overwritten. The key_id is public: give it to whoever
-adds the member. It also stands in the file, as Key-Id.`,
+adds the member. It is also in the file, as Key-Id.`,
 		Example: "  keygrove keygen --out alice.key",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			suite, ok := suites[strings.ToLower(suiteName)]

@@ -13,10 +13,10 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 )
 
-// comparedTraffic is a trace or a log, as compare sees either.
+// comparedTraffic is the input of compare: a trace or a log.
 type comparedTraffic struct {
 	name   string
-	unit   string // what an event's place counts
+	unit   string // what an event's position counts: lines or sequences
 	events iter.Seq2[compare.Event, error]
 	notes  func() []string
 	close  func()

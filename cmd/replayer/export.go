@@ -67,7 +67,7 @@ func (f *exportFlags) run(cmd *cobra.Command) error {
 	defer source.close()
 
 	var result exported
-	var copyErr error // kept apart, since it is seldom the file's doing
+	var copyErr error // reported without the file's name, since the cause is usually the source
 	write := func(w io.Writer) error {
 		result, copyErr = f.copy(cmd, source, w)
 		return copyErr
@@ -93,7 +93,7 @@ func (f *exportFlags) run(cmd *cobra.Command) error {
 	return f.print(summary, result)
 }
 
-// checkOut spares a long copy that could not be kept.
+// checkOut refuses an unusable --out before the copy starts, since that can take long.
 func (f *exportFlags) checkOut() error {
 	switch info, err := os.Lstat(f.out); {
 	case f.out == "":
@@ -116,7 +116,7 @@ func (f *exportFlags) copy(cmd *cobra.Command, source audit.Source, w io.Writer)
 		return result, err
 	}
 	err = withProgress(cmd, &log.Progress, func() error { return log.Replay(cmd.Context(), audit.Observer{}) })
-	// An archive with a fault is its own evidence.
+	// A damaged log is archived as it is, as evidence.
 	if err != nil && (f.log.archive != "" || !errors.As(err, &result.fault)) {
 		return result, err
 	}

@@ -18,7 +18,7 @@ const (
 )
 
 // checkReplaceable lets a command overwrite its own earlier output, and nothing else: a
-// slip could name a recorded trace, or an identity.
+// typing error could name a recorded trace, or an identity.
 func checkReplaceable(flag, path, start string) error {
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
 		return nil // there is nothing to lose, and writing reports any trouble

@@ -27,7 +27,7 @@ func (i *invocation) abort(err error) { i.cancel(&exitError{exitFailed, err}) }
 func (i *invocation) abortOnDenial() []nats.Option {
 	return []nats.Option{
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			// A reader that may not make a consumer does without.
+			// A reader that may not create a consumer falls back on direct gets.
 			if errors.Is(err, nats.ErrPermissionViolation) && !strings.Contains(err.Error(), ".CONSUMER.CREATE.") {
 				i.abort(fmt.Errorf("these credentials do not allow that; check their role, groups and namespace: %w", err))
 			}

@@ -56,7 +56,7 @@ func Run(ctx context.Context, root *cobra.Command, args []string) int {
 		return 0
 	}
 
-	code := exitUsage // what the command's own code did not return is cobra's complaint
+	code := exitUsage // an error without a code comes from cobra's parsing
 	if exit, ok := errors.AsType[*exitError](err); ok {
 		code = exit.code
 	}
@@ -124,7 +124,7 @@ func noSubcommand(cmd *cobra.Command, args []string) error {
 }
 
 // printableLines keeps line breaks, but indents what follows them, so that
-// quoted text cannot pass for a message of its own.
+// quoted text cannot be mistaken for a message of its own.
 func printableLines(s string) string {
 	lines := strings.Split(strings.TrimRight(s, "\n"), "\n")
 	for i, line := range lines {

@@ -14,14 +14,14 @@ const (
 	changes   = 300 // each a leave and a join
 )
 
-// A crowd is generated members. The heavier one is, the likelier it is to leave.
-type crowd struct {
+// A population is generated members. One with more weight is likelier to leave.
+type population struct {
 	random  *rand.Rand
 	present []events.Event
 	joined  int
 }
 
-func (c *crowd) join() events.Event {
+func (c *population) join() events.Event {
 	c.joined++
 	weight := events.Weight(100_000 + c.random.IntN(800_001))
 	e := events.Event{Op: events.OpJoin, Member: fmt.Sprintf("worker-%d", c.joined), Weight: weight}
@@ -29,7 +29,7 @@ func (c *crowd) join() events.Event {
 	return e
 }
 
-func (c *crowd) leave() events.Event {
+func (c *population) leave() events.Event {
 	for {
 		i := c.random.IntN(len(c.present))
 		if leaver := c.present[i]; c.random.IntN(int(events.MaxWeight)) < int(leaver.Weight) {
@@ -40,7 +40,7 @@ func (c *crowd) leave() events.Event {
 }
 
 func (d *demo) churn(ctx context.Context) (err error) {
-	c := crowd{random: rand.New(rand.NewPCG(1, 1))}
+	c := population{random: rand.New(rand.NewPCG(1, 1))}
 	var traffic []events.Event
 	for range crowdSize {
 		traffic = append(traffic, c.join())
@@ -61,6 +61,6 @@ func (d *demo) churn(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	d.say("   %d generated members joined group %q and %d left: it has %d, at epoch %d", c.joined, group, changes, status.Members, status.Epoch)
+	d.printf("   %d generated members joined group %q and %d left: it has %d, at epoch %d", c.joined, group, changes, status.Members, status.Epoch)
 	return nil
 }

@@ -21,8 +21,8 @@ import (
 const (
 	group   = "payments"
 	message = "the vault code is 4711"
-	// patience is for a slow disk: the demo takes seconds.
-	patience = 5 * time.Minute
+	// timeout allows for a slow disk. The demo normally takes seconds.
+	timeout = 5 * time.Minute
 )
 
 type demo struct {
@@ -34,10 +34,10 @@ type demo struct {
 	members   []*member.Member
 }
 
-// Run tells the story on w, and leaves nothing behind. It fails if any step turns out
-// otherwise than it should.
+// Run performs the demo, prints each step to w, and removes its files. It fails if any
+// step has an unexpected result.
 func Run(ctx context.Context, w io.Writer) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	d := &demo{out: w}
 	if d.dir, err = os.MkdirTemp("", "keygrove-demo-"); err != nil {
@@ -60,19 +60,19 @@ func Run(ctx context.Context, w io.Writer) (err error) {
 	if d.publisher, err = publisher.New(d.conn, publisher.Config{Trust: d.service.Key(), Actor: "demo"}); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{d.service.AwaitReady, d.tell, d.verify, d.compare} {
+	for _, step := range []func(context.Context) error{d.service.AwaitReady, d.runSteps, d.verify, d.compare} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
-	d.say("\nNext: run `coordinator serve`.")
+	d.printf("\nNext: run `coordinator serve`.")
 	return nil
 }
 
-func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.out, format+"\n", args...) }
+func (d *demo) printf(format string, args ...any) { fmt.Fprintf(d.out, format+"\n", args...) }
 
-func (d *demo) tell(ctx context.Context) error {
-	d.say("1. Members come and go, through a NATS server and a coordinator on a temporary store")
+func (d *demo) runSteps(ctx context.Context) error {
+	d.printf("1. Members come and go, through a NATS server and a coordinator on a temporary store")
 	var cast [3]*member.Member
 	for i, name := range []string{"alice", "bob", "carol"} {
 		var err error
@@ -85,7 +85,7 @@ func (d *demo) tell(ctx context.Context) error {
 		return err
 	}
 
-	d.say("\n2. Only today's members read")
+	d.printf("\n2. Only today's members read")
 	left, err := d.publisher.Leave(ctx, group, "bob")
 	if err != nil {
 		return err
@@ -101,7 +101,7 @@ func (d *demo) tell(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.say("   bob is removed, alice seals a message in epoch %d, and then dave joins", left.Epoch)
+	d.printf("   bob is removed, alice seals a message in epoch %d, and then dave joins", left.Epoch)
 	return errors.Join(
 		d.read(ctx, "carol, a member", carol, sealed, nil),
 		d.read(ctx, "bob, removed", bob, sealed, member.ErrNotMember),
@@ -131,9 +131,9 @@ func (d *demo) read(ctx context.Context, who string, m *member.Member, sealed []
 	case !errors.Is(err, want):
 		return fmt.Errorf("%s: %w", who, err)
 	case err == nil:
-		d.say("   %-18s reads %q", who, plaintext)
+		d.printf("   %-18s reads %q", who, plaintext)
 	default:
-		d.say("   %-18s cannot: %v", who, want)
+		d.printf("   %-18s cannot: %v", who, want)
 	}
 	return nil
 }

@@ -10,7 +10,7 @@ import (
 
 // A Change is one event that recovery publishes.
 type Change struct {
-	Seat
+	GroupMember
 	Op events.Op
 	// KeyID is set if the change registers an identity.
 	KeyID events.KeyID
@@ -23,20 +23,20 @@ func (c Change) Admits() bool { return c.Op == events.OpJoin || !c.KeyID.IsZero(
 // give a new secret to everyone on it.
 func Plan(logged, reviewed Roster) ([]Change, error) {
 	var changes []Change
-	for _, seat := range logged.seats() {
-		if _, stays := reviewed[seat]; !stays {
-			changes = append(changes, Change{Seat: seat, Op: events.OpLeave})
+	for _, who := range logged.members() {
+		if _, stays := reviewed[who]; !stays {
+			changes = append(changes, Change{GroupMember: who, Op: events.OpLeave})
 		}
 	}
-	for _, seat := range reviewed.seats() {
-		change := Change{Seat: seat, Op: events.OpRefresh, KeyID: reviewed[seat]}
-		switch key, known := logged[seat]; {
+	for _, who := range reviewed.members() {
+		change := Change{GroupMember: who, Op: events.OpRefresh, KeyID: reviewed[who]}
+		switch key, known := logged[who]; {
 		case !known:
 			change.Op = events.OpJoin
 		case key == change.KeyID:
 			change.KeyID = events.KeyID{}
 		case change.KeyID.IsZero():
-			return nil, fmt.Errorf("the roster has no key_id for %s, and the log has %s; give one, or delete the line", seat, key)
+			return nil, fmt.Errorf("the roster has no key_id for %s, and the log has %s; give one, or delete the line", who, key)
 		}
 		changes = append(changes, change)
 	}

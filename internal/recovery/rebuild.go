@@ -16,9 +16,9 @@ import (
 	"github.com/keygrove/keygrove/ops"
 )
 
-// JetStream can neither cut a stream nor close a gap in it. So what is to stay is staged
-// in the data directory, and the stream is deleted and loaded from there. From the
-// moment that the staged copy is whole until it is removed, it is the truth.
+// JetStream can neither truncate a stream nor close a gap in it. So the records to keep are
+// staged in the data directory, and the stream is deleted and loaded from there. While a
+// complete staged copy exists, it is authoritative: after a crash it is loaded again.
 
 func (r *Recovery) needsRebuild() bool { return r.Cut > 0 || r.Missing > 0 }
 
@@ -59,7 +59,7 @@ func (r *Recovery) keepEvidence(ctx context.Context) (string, error) {
 	})
 }
 
-// replace leaves in a stream just the count records that it has through a sequence.
+// replace rebuilds a stream from its records up to a sequence, of which there must be count.
 func (r *Recovery) replace(ctx context.Context, s *ops.Stream, keep func(jetstream.StreamState) (through, count uint64)) error {
 	// Until it is set up again, the stream must acknowledge nothing that the copy lacks.
 	info, err := r.reconfigure(ctx, s, func(c *jetstream.StreamConfig) {

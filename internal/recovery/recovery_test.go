@@ -203,14 +203,14 @@ func TestNoMemberHearsAKeyFromTheMiddleOfARecovery(t *testing.T) {
 	check(t, err)
 	roster := s.roster("alice")
 	for i := range 2 * coordinator.DefaultMaxBatch {
-		roster[recovery.Seat{Group: group, Member: fmt.Sprint(i)}] = events.KeyID{}
+		roster[recovery.GroupMember{Group: group, Member: fmt.Sprint(i)}] = events.KeyID{}
 	}
 	// Bob's identity was replaced.
 	oldBob := s.configs["bob"]
 	bob := oldBob
 	bob.Identity, err = member.GenerateIdentity(member.X25519)
 	check(t, err)
-	roster[recovery.Seat{Group: group, Member: "bob"}] = bob.Identity.KeyID()
+	roster[recovery.GroupMember{Group: group, Member: "bob"}] = bob.Identity.KeyID()
 
 	_, err = recoverTo(ctx, site, roster)
 	check(t, err)

@@ -18,16 +18,16 @@ import (
 	"github.com/keygrove/keygrove/internal/base/text"
 )
 
-// A Seat is one member's place in one group.
-type Seat struct{ Group, Member string }
+// A GroupMember names one member of one group.
+type GroupMember struct{ Group, Member string }
 
-func (s Seat) String() string { return fmt.Sprintf("%q in group %s", s.Member, s.Group) }
+func (s GroupMember) String() string { return fmt.Sprintf("%q in group %s", s.Member, s.Group) }
 
 // A Roster gives the identity of every member of every group.
-type Roster map[Seat]events.KeyID
+type Roster map[GroupMember]events.KeyID
 
-func (r Roster) seats() []Seat {
-	return slices.SortedFunc(maps.Keys(r), func(a, b Seat) int {
+func (r Roster) members() []GroupMember {
+	return slices.SortedFunc(maps.Keys(r), func(a, b GroupMember) int {
 		return cmp.Or(strings.Compare(a.Group, b.Group), strings.Compare(a.Member, b.Member))
 	})
 }
@@ -37,9 +37,9 @@ var columns = [...]string{"group", "member", "key_id"}
 // WriteCSV writes the roster in order, as [ReadRoster] reads it.
 func (r Roster) WriteCSV(w io.Writer) error {
 	out := csv.NewWriter(w)
-	_ = out.Write(columns[:]) // errors stick
-	for _, seat := range r.seats() {
-		_ = out.Write([]string{escape(seat.Group), escape(seat.Member), r[seat].String()})
+	_ = out.Write(columns[:]) // out.Error reports a failed write
+	for _, who := range r.members() {
+		_ = out.Write([]string{escape(who.Group), escape(who.Member), r[who].String()})
 	}
 	out.Flush()
 	return out.Error()
@@ -68,7 +68,7 @@ func unescape(cell string) (string, error) {
 }
 
 // ReadRoster reads CSV with the columns group, member and key_id, and ignores others.
-// It guesses at nothing, since a misread line would remove a member or admit one.
+// It refuses anything ambiguous, since a misread line would remove a member or admit one.
 func ReadRoster(r io.Reader) (Roster, error) {
 	// PowerShell saves what a command prints as UTF-16.
 	table := csv.NewReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))
@@ -108,24 +108,24 @@ func (r Roster) add(group, member, key string) (err error) {
 	if group == "" && member == "" && key == "" {
 		return nil // a row that was cleared in a spreadsheet
 	}
-	var seat Seat
-	if seat.Group, err = unescape(strings.TrimSpace(group)); err != nil {
+	var who GroupMember
+	if who.Group, err = unescape(strings.TrimSpace(group)); err != nil {
 		return err
 	}
-	if seat.Member, err = unescape(member); err != nil {
+	if who.Member, err = unescape(member); err != nil {
 		return err
 	}
 	var id events.KeyID
 	if err := cmp.Or(
-		events.CheckGroup(seat.Group),
-		events.Event{Op: events.OpJoin, Member: seat.Member}.Check(),
+		events.CheckGroup(who.Group),
+		events.Event{Op: events.OpJoin, Member: who.Member}.Check(),
 		id.UnmarshalText([]byte(strings.TrimSpace(key))),
 	); err != nil {
 		return err
 	}
-	if earlier, listed := r[seat]; listed && earlier != id {
-		return fmt.Errorf("%s is listed before, with another key_id", seat)
+	if earlier, listed := r[who]; listed && earlier != id {
+		return fmt.Errorf("%s is listed before, with another key_id", who)
 	}
-	r[seat] = id
+	r[who] = id
 	return nil
 }

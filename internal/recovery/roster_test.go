@@ -74,14 +74,14 @@ func TestADoubtfulRosterIsRefused(t *testing.T) {
 }
 
 func TestPlan(t *testing.T) {
-	seat := func(name string) recovery.Seat { return recovery.Seat{Group: "g", Member: name} }
-	logged := recovery.Roster{seat("stays"): {1}, seat("goes"): {2}, seat("rekeyed"): {3}}
-	got, err := recovery.Plan(logged, recovery.Roster{seat("stays"): {1}, seat("rekeyed"): {4}, seat("comes"): {}})
+	who := func(name string) recovery.GroupMember { return recovery.GroupMember{Group: "g", Member: name} }
+	logged := recovery.Roster{who("stays"): {1}, who("goes"): {2}, who("rekeyed"): {3}}
+	got, err := recovery.Plan(logged, recovery.Roster{who("stays"): {1}, who("rekeyed"): {4}, who("comes"): {}})
 	want := []recovery.Change{
-		{Seat: seat("goes"), Op: events.OpLeave},
-		{Seat: seat("comes"), Op: events.OpJoin},
-		{Seat: seat("rekeyed"), Op: events.OpRefresh, KeyID: events.KeyID{4}},
-		{Seat: seat("stays"), Op: events.OpRefresh},
+		{GroupMember: who("goes"), Op: events.OpLeave},
+		{GroupMember: who("comes"), Op: events.OpJoin},
+		{GroupMember: who("rekeyed"), Op: events.OpRefresh, KeyID: events.KeyID{4}},
+		{GroupMember: who("stays"), Op: events.OpRefresh},
 	}
 	if err != nil || !slices.Equal(got, want) {
 		t.Fatalf("got %v, %v", got, err)
@@ -94,7 +94,7 @@ func TestPlan(t *testing.T) {
 			t.Errorf("%v without --admit: %v", got[i], err)
 		}
 	}
-	if _, err := recovery.Plan(logged, recovery.Roster{seat("stays"): {}}); err == nil {
+	if _, err := recovery.Plan(logged, recovery.Roster{who("stays"): {}}); err == nil {
 		t.Error("a blank key_id was taken to mean something")
 	}
 }

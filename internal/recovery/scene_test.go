@@ -125,7 +125,7 @@ func (s *scene) site() backup.Site {
 func (s *scene) roster(names ...string) recovery.Roster {
 	roster := recovery.Roster{}
 	for _, name := range names {
-		roster[recovery.Seat{Group: group, Member: name}] = s.configs[name].Identity.KeyID()
+		roster[recovery.GroupMember{Group: group, Member: name}] = s.configs[name].Identity.KeyID()
 	}
 	return roster
 }

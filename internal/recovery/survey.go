@@ -16,7 +16,7 @@ import (
 type Survey struct {
 	// Roster is the fold of every event that is left, committed or not.
 	Roster Roster
-	// Events are left, and Missing ones have left gaps among them.
+	// Events counts the remaining events, and Missing the sequences lost among them.
 	Events, Missing uint64
 	// Head is the last commit up to which both streams are whole.
 	Head ledger.Head
@@ -24,7 +24,8 @@ type Survey struct {
 	// damage that was met there, if any.
 	Cut   uint64
 	Fault *ledger.Fault
-	// Mark is how far the log is known to have come. Its Commit is 0 if nothing is known.
+	// Mark is the high-water mark: the latest commit known to have existed.
+	// Its Commit is 0 if nothing is known.
 	Mark ledger.Head
 
 	lastUnderRules1 uint64 // the last event that was committed under version 1 of the rules
@@ -78,7 +79,7 @@ func (r *Recovery) foldRoster(ctx context.Context, end uint64) error {
 	r.Missing, r.Roster = end-r.Events, Roster{}
 	for g := range state.Groups() {
 		for m := range g.Members() {
-			r.Roster[Seat{g.Name, m.Name}] = m.KeyID
+			r.Roster[GroupMember{g.Name, m.Name}] = m.KeyID
 		}
 	}
 	return nil

@@ -52,12 +52,12 @@ func newChurningTree(a tree.Algorithm, members int) *churningTree {
 	for i := range t.leaves {
 		t.leaves[i], _ = t.Join(a, tree.Weight(paperWeight(t.random)))
 	}
-	t.churn(members) // a tree fresh from its joins lies neatly in memory
+	t.churn(members) // a tree built by joins alone has unrealistically good memory locality
 	return t
 }
 
-// vacate removes a member, and returns its place in leaves and its successor's weight.
-func (t *churningTree) vacate() (int, tree.Weight) {
+// removeOne removes a member, and returns its place in leaves and its successor's weight.
+func (t *churningTree) removeOne() (int, tree.Weight) {
 	i := t.random.IntN(len(t.leaves))
 	t.Leave(t.algorithm, t.leaves[i])
 	return i, tree.Weight(paperWeight(t.random))
@@ -65,17 +65,17 @@ func (t *churningTree) vacate() (int, tree.Weight) {
 
 func (t *churningTree) churn(count int) {
 	for range count {
-		i, w := t.vacate()
+		i, w := t.removeOne()
 		t.leaves[i], _ = t.Join(t.algorithm, w)
 		t.Commit()
 	}
 }
 
-// churnByScan finds each newcomer's place as the paper does. The tree takes no orders
-// on where to insert, so it looks too, which adds under a thousandth and checks the scan.
+// churnByScan finds each newcomer's place as the paper does. The tree cannot be told
+// where to insert, so it also searches. That adds under 0.1% of the time, and checks the scan.
 func (t *churningTree) churnByScan(count int) error {
 	for range count {
-		i, w := t.vacate()
+		i, w := t.removeOne()
 		s := scan{tree: &t.Tree, perLevel: w + tree.One, cost: math.MaxInt64}
 		s.visit(t.Root(), 0)
 		t.leaves[i], _ = t.Join(t.algorithm, w)

@@ -22,7 +22,7 @@ func measureBacklog(ctx context.Context, b *bench) ([]figure, error) {
 		return nil, err
 	}
 	events := b.size(400_000)
-	f, err := b.workOff(ctx, s, t, events)
+	f, err := b.timeBacklog(ctx, s, t, events)
 	if err != nil {
 		return nil, err
 	}
@@ -31,8 +31,8 @@ func measureBacklog(ctx context.Context, b *bench) ([]figure, error) {
 	return []figure{f, {what: "storage for each", unit: bytes, keygrove: (after - before) / float64(events*b.runs)}}, err
 }
 
-// workOff times the storing of churn while no coordinator runs, and then its commits.
-func (b *bench) workOff(ctx context.Context, s *site, t *traffic, count int) (figure, error) {
+// timeBacklog times the storing of churn while no coordinator runs, and then its commits.
+func (b *bench) timeBacklog(ctx context.Context, s *site, t *traffic, count int) (figure, error) {
 	var storing, committing samples
 	for range b.runs {
 		if err := s.stop(); err != nil {

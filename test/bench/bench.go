@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// A bench is the settings of a run, and its stopwatch.
+// A bench holds the settings of a run, and times its measurements.
 type bench struct {
 	scale    float64
 	runs     int
@@ -92,5 +92,5 @@ func (s samples) percentile(p int) float64 {
 
 func (s samples) median() float64 { return s.percentile(50) }
 
-// rate returns how many a second, if each sample did count.
+// rate returns operations a second, given that each sample timed count operations.
 func (s samples) rate(count int) float64 { return float64(count) / s.median() }

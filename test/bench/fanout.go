@@ -38,10 +38,10 @@ func measureFanOut(ctx context.Context, b *bench) ([]figure, error) {
 	}
 	defer sender.Close()
 
-	a := audience{subject: namespace.Subject(events.TopicLiveRekey, group), size: b.size(2000), allHeard: make(chan struct{}, 1)}
+	a := listenerSet{subject: namespace.Subject(events.TopicLiveRekey, group), size: b.size(2000), allHeard: make(chan struct{}, 1)}
 	defer a.close()
 	idle := memory()
-	if err := a.gather(login); err != nil {
+	if err := a.connectAll(login); err != nil {
 		return nil, err
 	}
 	var rounds samples
@@ -57,8 +57,8 @@ func measureFanOut(ctx context.Context, b *bench) ([]figure, error) {
 	}, err
 }
 
-// An audience is connections that only listen.
-type audience struct {
+// A listenerSet is connections that only listen.
+type listenerSet struct {
 	subject  string
 	size     int
 	conns    []*nats.Conn
@@ -66,7 +66,7 @@ type audience struct {
 	allHeard chan struct{}
 }
 
-func (a *audience) gather(login connect.Options) error {
+func (a *listenerSet) connectAll(login connect.Options) error {
 	for range a.size {
 		nc, err := connect.Dial(login)
 		if err != nil {
@@ -88,7 +88,7 @@ func (a *audience) gather(login connect.Options) error {
 	return nil
 }
 
-func (a *audience) tell(ctx context.Context, sender *nats.Conn, message []byte) error {
+func (a *listenerSet) tell(ctx context.Context, sender *nats.Conn, message []byte) error {
 	if err := sender.Publish(a.subject, message); err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (a *audience) tell(ctx context.Context, sender *nats.Conn, message []byte) 
 	}
 }
 
-func (a *audience) close() {
+func (a *listenerSet) close() {
 	for _, nc := range a.conns {
 		nc.Close()
 	}

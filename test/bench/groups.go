@@ -21,7 +21,7 @@ func measureGroups(ctx context.Context, b *bench) ([]figure, error) {
 	if err := s.load(ctx, t.grow(groups*membersEach)); err != nil {
 		return nil, err
 	}
-	backlog, err := b.workOff(ctx, s, t, b.size(50_000))
+	backlog, err := b.timeBacklog(ctx, s, t, b.size(50_000))
 	if err != nil {
 		return nil, err
 	}

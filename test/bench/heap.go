@@ -11,8 +11,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// measureHeap weighs all that is left in the process once the server has gone from
-// under a coordinator, which goes on waiting for it.
+// measureHeap measures the process's live heap after the server is closed, while the
+// coordinator still runs and waits to reconnect.
 func measureHeap(ctx context.Context, b *bench) ([]figure, error) {
 	s, err := b.openSite(ctx)
 	if err != nil {
@@ -35,7 +35,7 @@ func measureHeap(ctx context.Context, b *bench) ([]figure, error) {
 	live := liveHeap()
 	select {
 	case <-s.coordinator.Done():
-		return nil, fmt.Errorf("the coordinator stopped before it was weighed: %w", s.stop())
+		return nil, fmt.Errorf("the coordinator stopped before its heap was measured: %w", s.stop())
 	default:
 	}
 	return []figure{{

@@ -20,9 +20,9 @@ const (
 	lapLeaves   = 50
 )
 
-// A race sends some leaves through Keygrove and then through the relay, lap after lap, so
-// that both meet the same moods of the disk.
-type race struct {
+// A latencyTrial sends some leaves through Keygrove and then through the relay, in many
+// rounds, so that changes in the disk's speed affect both alike.
+type latencyTrial struct {
 	*site
 	member *member.Member
 	relay  *relay
@@ -51,7 +51,7 @@ func measureLatency(ctx context.Context, b *bench) ([]figure, error) {
 	}
 	defer js.Conn().Close()
 
-	r := race{site: s}
+	r := latencyTrial{site: s}
 	if r.member, err = member.Follow(ctx, js.Conn(), config); err != nil {
 		return nil, err
 	}
@@ -80,7 +80,7 @@ func measureLatency(ctx context.Context, b *bench) ([]figure, error) {
 	return []figure{at(50, 1.5), at(99, 2), {what: "storage for each", unit: bytes, keygrove: (after - before) / float64(leaves)}}, err
 }
 
-func (r *race) run(ctx context.Context, t *traffic, leaves int) (err error) {
+func (r *latencyTrial) run(ctx context.Context, t *traffic, leaves int) (err error) {
 	if r.toKeygrove, err = r.publisher(namespace); err != nil {
 		return err
 	}
@@ -88,14 +88,14 @@ func (r *race) run(ctx context.Context, t *traffic, leaves int) (err error) {
 		return err
 	}
 	for ; leaves > 0; leaves -= lapLeaves {
-		if err := r.lap(ctx, t, min(leaves, lapLeaves)); err != nil {
+		if err := r.runRound(ctx, t, min(leaves, lapLeaves)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (r *race) lap(ctx context.Context, t *traffic, size int) error {
+func (r *latencyTrial) runRound(ctx context.Context, t *traffic, size int) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	// The batch for leaves[i] lies between ends[i] and ends[i+1].

@@ -15,8 +15,8 @@ import (
 	"github.com/keygrove/keygrove/publisher"
 )
 
-// A crowd is real members of one group, each on a connection of its own.
-type crowd struct {
+// A memberSet is real members of one group, each on a connection of its own.
+type memberSet struct {
 	configs []member.Config
 	conns   []*nats.Conn
 	members []*member.Member
@@ -28,10 +28,10 @@ func measureMembers(ctx context.Context, b *bench) ([]figure, error) {
 		return nil, err
 	}
 	defer s.close()
-	// The crowd stays, and as many others come and go.
-	c, t, size := new(crowd), newTraffic(1), b.size(2000)
+	// These members stay, while as many others join and leave.
+	c, t, size := new(memberSet), newTraffic(1), b.size(2000)
 	defer c.close()
-	if err := c.gather(ctx, s, t, size); err != nil {
+	if err := c.connectAll(ctx, s, t, size); err != nil {
 		return nil, err
 	}
 	p, err := s.publisher(namespace)
@@ -81,7 +81,7 @@ func measureMembers(ctx context.Context, b *bench) ([]figure, error) {
 	}, c.agree(ctx)
 }
 
-func (c *crowd) gather(ctx context.Context, s *site, t *traffic, size int) error {
+func (c *memberSet) connectAll(ctx context.Context, s *site, t *traffic, size int) error {
 	var joins []events.Record
 	for i := range size {
 		join, config, err := s.enrol(fmt.Sprint("follower-", i))
@@ -102,7 +102,7 @@ func (c *crowd) gather(ctx context.Context, s *site, t *traffic, size int) error
 }
 
 // follow has every member ask for a welcome at once.
-func (c *crowd) follow(ctx context.Context) error {
+func (c *memberSet) follow(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	c.members = make([]*member.Member, len(c.configs))
@@ -117,7 +117,7 @@ func (c *crowd) follow(ctx context.Context) error {
 }
 
 // change returns once every member has the key that follows an event.
-func (c *crowd) change(ctx context.Context, p *publisher.Publisher, e events.Event) error {
+func (c *memberSet) change(ctx context.Context, p *publisher.Publisher, e events.Event) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	result, err := p.Publish(ctx, group, e)
@@ -133,7 +133,7 @@ func (c *crowd) change(ctx context.Context, p *publisher.Publisher, e events.Eve
 }
 
 // agree fails unless every member opens what the first one seals.
-func (c *crowd) agree(ctx context.Context) error {
+func (c *memberSet) agree(ctx context.Context) error {
 	text := []byte("hello")
 	sealed, err := c.members[0].Seal(ctx, text, nil)
 	if err != nil {
@@ -149,7 +149,7 @@ func (c *crowd) agree(ctx context.Context) error {
 	return nil
 }
 
-func (c *crowd) forget() {
+func (c *memberSet) forget() {
 	for _, m := range c.members {
 		if m != nil {
 			m.Close()
@@ -158,7 +158,7 @@ func (c *crowd) forget() {
 	c.members = nil
 }
 
-func (c *crowd) close() {
+func (c *memberSet) close() {
 	c.forget()
 	for _, nc := range c.conns {
 		nc.Close()

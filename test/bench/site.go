@@ -105,7 +105,7 @@ func (s *site) stop() error {
 }
 
 func (s *site) close() {
-	_ = s.stop() // the figures are taken
+	_ = s.stop() // the measurement is over
 	s.closeServer()
 }
 

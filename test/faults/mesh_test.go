@@ -90,7 +90,7 @@ func (m *mesh) moveLeader(stream string, to int) {
 		}
 		if time.Since(asked) > time.Second {
 			asked = time.Now()
-			_, _ = nc.Request(fmt.Sprintf(server.JSApiStreamLeaderStepDownT, stream), request, time.Second) // or again
+			_, _ = nc.Request(fmt.Sprintf(server.JSApiStreamLeaderStepDownT, stream), request, time.Second) // the caller retries
 		}
 		return false
 	})

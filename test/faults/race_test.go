@@ -18,7 +18,7 @@ func TestOfTwoRacingCoordinatorsOneCommits(t *testing.T) {
 	for _, rivalsBatch := range []string{"the same", "another"} {
 		t.Run(rivalsBatch, func(t *testing.T) {
 			s := startScene(t)
-			fateOf, held, release := holdUp(t, "keygrove.commit")
+			fateOf, held, release := delayFirst(t, "keygrove.commit")
 			s.Restart(s.through(fateOf))
 			rival := s.startStandby(s.direct)
 			leave := s.removeBob()
@@ -40,7 +40,7 @@ func TestOfTwoRacingCoordinatorsOneCommitsAcrossAStreamLeaderChange(t *testing.T
 	m := startMesh(t)
 	dir, key := newDataDir(t)
 	var armed atomic.Bool
-	fateOf, held, release := holdUp(t, "keygrove.rekey.team")
+	fateOf, held, release := delayFirst(t, "keygrove.rekey.team")
 	url := proxy.Intercept(t, m.url(0), func(subject string) proxy.Fate {
 		if armed.Load() {
 			return fateOf(subject)
@@ -75,8 +75,8 @@ func TestOfTwoRacingCoordinatorsOneCommitsAcrossAStreamLeaderChange(t *testing.T
 	w.check(log)
 }
 
-// holdUp stops the first message on a subject, and all behind it, until release.
-func holdUp(t testing.TB, subject string) (fateOf func(string) proxy.Fate, held <-chan struct{}, release func()) {
+// delayFirst stops the first message on a subject, and all behind it, until release.
+func delayFirst(t testing.TB, subject string) (fateOf func(string) proxy.Fate, held <-chan struct{}, release func()) {
 	first, held := once(subject, proxy.Dropped)
 	released := make(chan struct{})
 	return func(subject string) proxy.Fate {

@@ -38,7 +38,7 @@ func TestAServerRestartInMidReplayGivesTheSameState(t *testing.T) {
 			must(t, s.Stop())
 
 			var reads atomic.Int64
-			fateOf, held, release := holdUp(t, "second read")
+			fateOf, held, release := delayFirst(t, "second read")
 			s.through(func(subject string) proxy.Fate {
 				if strings.Contains(subject, read) && reads.Add(1) == 2 {
 					return fateOf("second read")

@@ -34,7 +34,7 @@ type run struct {
 	failovers       []time.Duration
 }
 
-// A fault breaks something, and puts it right before it returns.
+// A fault breaks something, and repairs it before it returns.
 type fault struct {
 	name   string
 	inject func(*run)
@@ -79,7 +79,7 @@ func TestFaultRun(t *testing.T) {
 	load.finish()
 
 	committed := load.check(r.log)
-	wantVerified(t, s.dir, committed, cable{Options: s.cluster.Operator}.flags()...)
+	wantVerified(t, s.dir, committed, link{Options: s.cluster.Operator}.flags()...)
 	t.Logf("seed %d: %d faults, %d events, %d of them acknowledged, %d epochs, %d messages opened, %d leavers kept out",
 		*faultSeed, len(plan), committed, len(load.acknowledged), len(load.contexts), load.messages.Load(), load.removals.Load())
 	if slices.Sort(r.failovers); len(r.failovers) > 0 {
@@ -87,7 +87,7 @@ func TestFaultRun(t *testing.T) {
 	}
 }
 
-// plan deals from shuffled decks, so that every kind comes up about as often.
+// plan repeats shuffled lists of all the faults, so that every kind comes up about as often.
 func (r *run) plan(count int) (plan []fault) {
 	deck := slices.Concat(mainFaults, mainFaults, otherFaults)
 	if count == 0 {

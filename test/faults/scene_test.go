@@ -19,10 +19,11 @@ import (
 
 const team = "team"
 
-// A scene is a service in this process, with a witness, in which bob is to leave alice's team.
+// A scene is a service in this process with a recorder, and a group of alice and bob, which
+// bob is to leave.
 type scene struct {
 	*servicetest.Service
-	*witness
+	*recorder
 	t           *testing.T
 	alice, bob  *member.Member
 	aliceConfig member.Config
@@ -31,7 +32,7 @@ type scene struct {
 func startScene(t *testing.T, options ...natstest.Option) *scene {
 	t.Parallel()
 	s := &scene{Service: servicetest.StartOn(t, natstest.Start(t, options...)), t: t}
-	s.witness = newWitness(t, s.Key())
+	s.recorder = newWitness(t, s.Key())
 	s.listen(s.Server.Connect())
 	s.bob, s.aliceConfig = s.Join(team, "bob"), s.Enrol(team, "alice")
 	s.alice = s.Follow(s.aliceConfig)

@@ -17,26 +17,26 @@ import (
 )
 
 // A site is the shipped cluster and two coordinators, each a process. Coordinators
-// and clients reach the servers through cables that can be cut.
+// and clients reach the servers through links that can be cut.
 type site struct {
 	t            testing.TB
 	cluster      *natstest.Cluster
 	dir          string // the first coordinator's
 	key          trust.Key
 	coordinators []*process
-	cables       map[*process]cable
+	cables       map[*process]link
 
-	publishers, members cable
+	publishers, members link
 }
 
-// A cable leads one user to every server.
-type cable struct {
+// A link is one user's proxies, one to each server.
+type link struct {
 	connect.Options
 	proxies []*proxy.Proxy
 }
 
 func startSite(t testing.TB) *site {
-	s := &site{t: t, cluster: natstest.StartProcesses(t), cables: map[*process]cable{}}
+	s := &site{t: t, cluster: natstest.StartProcesses(t), cables: map[*process]link{}}
 	t.Cleanup(func() {
 		for _, n := range s.cluster.Nodes {
 			if t.Failed() {
@@ -44,11 +44,11 @@ func startSite(t testing.TB) *site {
 			}
 		}
 	})
-	s.publishers, s.members = s.lay(s.issue(access.Publisher)), s.lay(s.issue(access.Member))
+	s.publishers, s.members = s.newLink(s.issue(access.Publisher)), s.newLink(s.issue(access.Member))
 	s.cluster.AwaitReady()
 	s.dir, s.key = newDataDir(t)
 	for _, dir := range []string{s.dir, standbyDir(t, s.dir)} {
-		c := s.lay(s.cluster.Coordinator)
+		c := s.newLink(s.cluster.Coordinator)
 		p := serve(t, dir, append(c.flags(), "--replicas", "3", "--snapshot-every", "500", "--head-interval", "1s")...)
 		s.coordinators, s.cables[p] = append(s.coordinators, p), c
 	}
@@ -60,8 +60,8 @@ func (s *site) issue(role access.Role) connect.Options {
 	return s.cluster.Issue(access.User{Name: string(role), Role: role, Groups: []string{access.AllGroups}})
 }
 
-func (s *site) lay(user connect.Options) cable {
-	c := cable{Options: user}
+func (s *site) newLink(user connect.Options) link {
+	c := link{Options: user}
 	var urls []string
 	for _, n := range s.cluster.Nodes {
 		p := proxy.Start(s.t, n.URL())
@@ -71,13 +71,13 @@ func (s *site) lay(user connect.Options) cable {
 	return c
 }
 
-func (c cable) flags() []string {
+func (c link) flags() []string {
 	return []string{"--server", c.Server, "--nkey", c.NKey, "--tlsca", c.TLSCA}
 }
 
-func (c cable) cut() (mend func()) { return cutAll(c.proxies) }
+func (c link) cut() (mend func()) { return cutAll(c.proxies) }
 
-func (s *site) dialer(c cable) func() *nats.Conn {
+func (s *site) dialer(c link) func() *nats.Conn {
 	return func() *nats.Conn { return natstest.Dial(s.t, c.Options).Conn() }
 }
 

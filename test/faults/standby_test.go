@@ -72,7 +72,7 @@ func TestAStandbyOnTheWrongSideOfAPartitionSaysItIsBehind(t *testing.T) {
 	}
 }
 
-// With no other server to blame, the standby only cannot read what the leader commits.
+// There is no partition here. The standby is connected, but cannot read the leader's commits.
 func TestAStandbyThatCannotReadTheLogSaysItIsBehind(t *testing.T) {
 	s := startScene(t)
 	var cutOff atomic.Bool
@@ -103,7 +103,7 @@ func startReplicated(t testing.TB, dir string, dial func(...nats.Option) (jetstr
 	return s
 }
 
-// dialEach gives a coordinator's two connections a server each, as chance can.
+// dialEach gives a coordinator's two connections different servers, as can happen by chance.
 func dialEach(commits, requests string) func(...nats.Option) (jetstream.JetStream, error) {
 	url := commits
 	return func(options ...nats.Option) (jetstream.JetStream, error) {

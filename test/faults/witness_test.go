@@ -27,8 +27,8 @@ type acknowledgement struct {
 	seq, epoch uint64
 }
 
-// A witness notes what clients were told, to hold it against the log in the end.
-type witness struct {
+// A recorder notes what clients were told, to compare it with the log at the end.
+type recorder struct {
 	t        testing.TB
 	verifier signed.Verifier
 
@@ -37,17 +37,17 @@ type witness struct {
 	contexts     map[epochID]rekey.Context
 }
 
-func newWitness(t testing.TB, key trust.Key) *witness {
-	return &witness{t: t, verifier: signed.NewVerifier(key, ""), contexts: map[epochID]rekey.Context{}}
+func newWitness(t testing.TB, key trust.Key) *recorder {
+	return &recorder{t: t, verifier: signed.NewVerifier(key, ""), contexts: map[epochID]rekey.Context{}}
 }
 
-func (w *witness) acknowledge(a acknowledgement) {
+func (w *recorder) acknowledge(a acknowledgement) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.acknowledged = append(w.acknowledged, a)
 }
 
-func (w *witness) saw(group string, p rekey.Position) {
+func (w *recorder) saw(group string, p rekey.Position) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	id := epochID{group, p.Epoch}
@@ -58,7 +58,7 @@ func (w *witness) saw(group string, p rekey.Position) {
 }
 
 // listen notes every rekey event that members could hear on a connection.
-func (w *witness) listen(nc *nats.Conn) {
+func (w *recorder) listen(nc *nats.Conn) {
 	_, err := nc.Subscribe(w.verifier.Namespace.Subject(events.TopicLiveRekey, "*"), func(m *nats.Msg) {
 		w.saw(w.readRekey(m.Data))
 	})
@@ -66,7 +66,7 @@ func (w *witness) listen(nc *nats.Conn) {
 	must(w.t, nc.Flush())
 }
 
-func (w *witness) readRekey(message []byte) (group string, p rekey.Position) {
+func (w *recorder) readRekey(message []byte) (group string, p rekey.Position) {
 	body, err := w.verifier.Open(signed.Rekey, nil, message)
 	if err == nil {
 		var event *rekey.Event
@@ -78,8 +78,8 @@ func (w *witness) readRekey(message []byte) (group string, p rekey.Position) {
 	return "", p
 }
 
-// check holds all that was seen against the log, and returns how many events that commits.
-func (w *witness) check(log *ops.Log) uint64 {
+// check compares all that was recorded with the log, and returns how many events that commits.
+func (w *recorder) check(log *ops.Log) uint64 {
 	w.t.Helper()
 	committed := w.committedEpochs(log)
 	applied, count := w.appliedEvents(log)
@@ -99,7 +99,7 @@ func (w *witness) check(log *ops.Log) uint64 {
 	return count
 }
 
-func (w *witness) committedEpochs(log *ops.Log) map[epochID]rekey.Context {
+func (w *recorder) committedEpochs(log *ops.Log) map[epochID]rekey.Context {
 	ctx := servicetest.Context(w.t)
 	end, err := log.RekeyEnd(ctx)
 	must(w.t, err)
@@ -119,7 +119,7 @@ func (w *witness) committedEpochs(log *ops.Log) map[epochID]rekey.Context {
 }
 
 // appliedEvents verifies the log, and returns what became of each id.
-func (w *witness) appliedEvents(log *ops.Log) (applied map[string]acknowledgement, count uint64) {
+func (w *recorder) appliedEvents(log *ops.Log) (applied map[string]acknowledgement, count uint64) {
 	ctx := servicetest.Context(w.t)
 	source, err := audit.OpenLive(ctx, log)
 	must(w.t, err)

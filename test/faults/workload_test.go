@@ -25,7 +25,7 @@ import (
 // A workload keeps publishers and members busy. An outage may delay any of their
 // calls, but any other failure fails the test.
 type workload struct {
-	*witness
+	*recorder
 	dialMember func() *nats.Conn
 	groups     []*busyGroup
 
@@ -51,9 +51,9 @@ type busyGroup struct {
 
 const residents = 3
 
-func startWorkload(w *witness, seed uint64, dialPublisher, dialMember func() *nats.Conn) *workload {
+func startWorkload(w *recorder, seed uint64, dialPublisher, dialMember func() *nats.Conn) *workload {
 	ctx, abort := context.WithCancel(w.t.Context())
-	l := &workload{witness: w, dialMember: dialMember, ctx: ctx}
+	l := &workload{recorder: w, dialMember: dialMember, ctx: ctx}
 	w.t.Cleanup(func() {
 		abort()
 		l.loops.Wait()
@@ -99,8 +99,8 @@ func (l *workload) repeat(round func(n int) error) {
 	})
 }
 
-// insist calls again for as long as the error is one that an outage explains.
-func insist[T any](ctx context.Context, call func() (T, error)) (T, error) {
+// retryOutage calls again for as long as the error is one that an outage explains.
+func retryOutage[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	for backoff := (retry.Backoff{}); ; {
 		result, err := call()
 		_, pending := errors.AsType[*publisher.PendingError](err)
@@ -113,7 +113,7 @@ func insist[T any](ctx context.Context, call func() (T, error)) (T, error) {
 
 func (l *workload) publish(g *busyGroup, e events.Event) (epoch uint64, err error) {
 	e.ID = uuid.NewString()
-	result, err := insist(l.ctx, func() (publisher.Result, error) { return g.publisher.Publish(l.ctx, g.name, e) })
+	result, err := retryOutage(l.ctx, func() (publisher.Result, error) { return g.publisher.Publish(l.ctx, g.name, e) })
 	if err != nil {
 		return 0, fmt.Errorf("%s of %q in %s: %w", e.Op, e.Member, g.name, err)
 	}
@@ -132,7 +132,7 @@ func (l *workload) join(g *busyGroup, nc *nats.Conn, name string) (*member.Membe
 		return nil, err
 	}
 	config := member.Config{Group: g.name, Name: name, Identity: identity, Trust: l.verifier.Key}
-	m, err := insist(l.ctx, func() (*member.Member, error) { return member.Follow(l.ctx, nc, config) })
+	m, err := retryOutage(l.ctx, func() (*member.Member, error) { return member.Follow(l.ctx, nc, config) })
 	if err != nil {
 		return nil, fmt.Errorf("%s follows %s: %w", name, g.name, err)
 	}
@@ -185,7 +185,7 @@ var errSealing = errors.New("cannot seal")
 // tell has one member seal, in the given epoch or a later one, and another open.
 func (l *workload) tell(from, to *member.Member, epoch uint64) error {
 	text := uuid.NewString()
-	sealed, err := insist(l.ctx, func() ([]byte, error) {
+	sealed, err := retryOutage(l.ctx, func() ([]byte, error) {
 		if err := from.Await(l.ctx, epoch); err != nil {
 			return nil, err
 		}
@@ -194,7 +194,7 @@ func (l *workload) tell(from, to *member.Member, epoch uint64) error {
 	if err != nil {
 		return fmt.Errorf("%v %w: %w", from, errSealing, err)
 	}
-	opened, err := insist(l.ctx, func() ([]byte, error) { return to.Open(l.ctx, sealed, nil) })
+	opened, err := retryOutage(l.ctx, func() ([]byte, error) { return to.Open(l.ctx, sealed, nil) })
 	if err != nil || string(opened) != text {
 		return fmt.Errorf("%v cannot open data from %v: %w", to, from, err)
 	}
@@ -213,7 +213,7 @@ func (l *workload) burst(g *busyGroup, random *rand.Rand) error {
 			e.Op, e.Member = events.OpLeave, fmt.Sprint("crowd-", g.crowd)
 			g.crowd--
 		}
-		seq, err := insist(l.ctx, func() (uint64, error) { return g.publisher.Submit(l.ctx, g.name, e) })
+		seq, err := retryOutage(l.ctx, func() (uint64, error) { return g.publisher.Submit(l.ctx, g.name, e) })
 		if err != nil {
 			return err
 		}
@@ -222,7 +222,7 @@ func (l *workload) burst(g *busyGroup, random *rand.Rand) error {
 	return nil
 }
 
-// awaitProgress waits until every group has seen another visitor out.
+// awaitProgress waits until every group has had another visitor join and leave.
 func (l *workload) awaitProgress() {
 	l.t.Helper()
 	var before []int64
@@ -268,7 +268,7 @@ func wantOneKey(t testing.TB, epoch uint64, members ...*member.Member) {
 	ctx, keys := servicetest.Context(t), map[string]bool{}
 	for _, m := range members {
 		must(t, m.Await(ctx, epoch))
-		key, err := insist(ctx, func() ([]byte, error) {
+		key, err := retryOutage(ctx, func() ([]byte, error) {
 			key, _, err := m.Export(ctx, "test", 32)
 			return key, err
 		})

@@ -15,8 +15,8 @@ import (
 
 var breaks = map[string]proxy.Fate{"not stored": proxy.Lost, "stored": proxy.Unanswered, "sent twice": proxy.Repeated}
 
-// once gives the first message on a subject a fate, and then closes struck.
-func once(subject string, fate proxy.Fate) (fateOf func(string) proxy.Fate, struck <-chan struct{}) {
+// once gives the first message on a subject a fate, and then closes injected.
+func once(subject string, fate proxy.Fate) (fateOf func(string) proxy.Fate, injected <-chan struct{}) {
 	var done atomic.Bool
 	signal := make(chan struct{})
 	return func(s string) proxy.Fate {
@@ -44,15 +44,15 @@ func TestEachRecordOfACommitFails(t *testing.T) {
 			for _, then := range []string{"retry", "crash"} {
 				t.Run(fmt.Sprintf("%s/%s/%s", subject, name, then), func(t *testing.T) {
 					s := startScene(t)
-					fateOf, struck := once(subject, fate)
+					fateOf, injected := once(subject, fate)
 					s.Restart(s.through(func(subject string) proxy.Fate {
-						if then == "crash" && isClosed(struck) {
+						if then == "crash" && isClosed(injected) {
 							return proxy.Lost
 						}
 						return fateOf(subject)
 					}))
 					leave := s.removeBob()
-					await(t, "the write", struck)
+					await(t, "the write", injected)
 					if then == "crash" {
 						// The successor has more to commit, so its batch may be another.
 						must(t, s.Stop())
@@ -84,10 +84,10 @@ func TestTheFirstCommitFails(t *testing.T) {
 			t.Run(subject+"/"+name, func(t *testing.T) {
 				t.Parallel()
 				server := natstest.Start(t)
-				fateOf, struck := once(subject, fate)
+				fateOf, injected := once(subject, fate)
 				url := proxy.Intercept(t, server.URL(), fateOf).URL()
 				s := servicetest.StartOn(t, server, func(c *coordinator.Config) { c.Dial = servicetest.Dialer(url) })
-				await(t, "the write", struck)
+				await(t, "the write", injected)
 				wantOneKey(t, 2, s.Join(team, "alice"), s.Join(team, "bob"))
 				newWitness(t, s.Key()).check(s.Log)
 			})
@@ -100,12 +100,12 @@ func TestAPublishersWriteFails(t *testing.T) {
 	for name, fate := range breaks {
 		t.Run(name, func(t *testing.T) {
 			s := startScene(t)
-			fateOf, struck := once("keygrove.membership.team", fate)
+			fateOf, injected := once("keygrove.membership.team", fate)
 			p, err := publisher.New(natstest.Connect(t, proxy.Intercept(t, s.Server.URL(), fateOf).URL()), publisher.Config{Trust: s.Key()})
 			must(t, err)
 			result, err := p.Leave(servicetest.Context(t), team, "bob")
 			must(t, err) // applied twice, it would be rejected
-			await(t, "the write", struck)
+			await(t, "the write", injected)
 			s.acknowledge(acknowledgement{result.ID, result.Seq, result.Epoch})
 			s.finish(result.Seq)
 		})

@@ -15,7 +15,7 @@ type Backoff struct {
 	delay      time.Duration
 }
 
-// Next returns the next delay, less up to half of it at random.
+// Next returns the next delay, shortened at random by up to half.
 func (b *Backoff) Next() time.Duration {
 	b.delay = min(max(2*b.delay, cmp.Or(b.First, 20*time.Millisecond)), cmp.Or(b.Max, time.Second))
 	return Jitter(b.delay)
@@ -37,7 +37,7 @@ func Pause(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// Deadline gives a context that has no deadline one, so that retries come to an end.
+// Deadline adds a deadline to a context that has none, so that retries end.
 func Deadline(ctx context.Context, fallback time.Duration) (context.Context, context.CancelFunc) {
 	if _, ok := ctx.Deadline(); ok {
 		return context.WithCancel(ctx)

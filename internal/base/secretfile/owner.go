@@ -10,8 +10,9 @@ import (
 // What root makes in another user's directory goes to that user, so that a command
 // run with sudo leaves nothing that the service cannot read.
 
-// heir returns who gets what this process makes in dir, unless the process keeps it.
-func heir(dir string) (uid, gid int, ok bool) {
+// newOwner returns who should own the files that this process makes in dir, if that is
+// not the process's own user.
+func newOwner(dir string) (uid, gid int, ok bool) {
 	if os.Geteuid() != 0 {
 		return 0, 0, false
 	}
@@ -25,7 +26,7 @@ func heir(dir string) (uid, gid int, ok bool) {
 
 // inheritOwner gives an open file the owner of its directory.
 func inheritOwner(f *os.File) error {
-	if uid, gid, ok := heir(filepath.Dir(f.Name())); ok {
+	if uid, gid, ok := newOwner(filepath.Dir(f.Name())); ok {
 		return unlessForbidden(f.Chown(uid, gid))
 	}
 	return nil
@@ -44,7 +45,7 @@ func unlessForbidden(err error) error {
 // It is for files that a library made, and does nothing unless the process is root.
 func InheritOwner(path string) error {
 	dir, name := filepath.Split(filepath.Clean(path))
-	uid, gid, ok := heir(dir + ".")
+	uid, gid, ok := newOwner(dir + ".")
 	if !ok {
 		return nil
 	}

@@ -47,7 +47,7 @@ func readText(path string, private bool) ([]byte, error) {
 	var data []byte
 	switch {
 	case err != nil:
-		// It is left for Open to word the error.
+		// If this fails, opening the file reports why.
 		data, err = readAll(path)
 	case info.IsDir():
 		return nil, fmt.Errorf("%s is a directory, not a file", path)

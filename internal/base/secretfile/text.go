@@ -23,13 +23,13 @@ func Normalize(data []byte) []byte {
 	return text
 }
 
-// invisible takes in byte-order marks, zero-width spaces, NUL, and the Ctrl-Z of DOS.
+// invisible matches byte-order marks, zero-width spaces, NUL, and the Ctrl-Z of DOS.
 func invisible(r rune) bool {
 	return unicode.IsSpace(r) || unicode.IsControl(r) || unicode.Is(unicode.Cf, r)
 }
 
-// toUTF8 always returns a copy. A wide encoding shows in its first character, which is
-// a mark or ASCII. Surrogate pairs are not joined: no key has one.
+// toUTF8 always returns a copy. UTF-16 and UTF-32 are told from the first character,
+// which is a byte-order mark or ASCII. Surrogate pairs are not joined: no key has one.
 func toUTF8(data []byte) []byte {
 	for _, encoding := range []struct {
 		width int

@@ -29,7 +29,7 @@ func UintLen[N ~uint64 | ~int](n N) int {
 	return binary.PutUvarint(scratch[:], uint64(n))
 }
 
-// A Reader takes values off the front of a message. After the first fault every
+// A Reader takes values off the front of a message. After the first error every
 // read gives zero, so callers check once, with End.
 type Reader struct {
 	data   []byte
@@ -40,10 +40,10 @@ type Reader struct {
 // NewReader returns a Reader of data.
 func NewReader(data []byte) *Reader { return &Reader{data: data} }
 
-// Require records a fault at the present place unless ok.
-func (r *Reader) Require(ok bool, fault string) {
+// Require records an error at the current offset unless ok.
+func (r *Reader) Require(ok bool, problem string) {
 	if !ok && r.err == nil {
-		r.err = fmt.Errorf("%s at byte %d", fault, r.offset)
+		r.err = fmt.Errorf("%s at byte %d", problem, r.offset)
 		r.offset = len(r.data)
 	}
 }
@@ -51,7 +51,7 @@ func (r *Reader) Require(ok bool, fault string) {
 // OK reports whether every read so far was good.
 func (r *Reader) OK() bool { return r.err == nil }
 
-// End returns the first fault. Bytes left over are one.
+// End returns the first error. Unread bytes are an error too.
 func (r *Reader) End() error {
 	r.Require(r.left() == 0, "extra bytes")
 	return r.err

@@ -9,8 +9,8 @@ import (
 	"github.com/keygrove/keygrove/ops"
 )
 
-// CheckLog returns a [*ledger.Fault] unless both streams still hash to head. It folds
-// nothing, so it takes little memory: what was folded once and is unchanged is right.
+// CheckLog returns a [*ledger.Fault] unless both streams still hash to head. It only
+// hashes, so it takes little memory: unchanged records would fold as they did before.
 func CheckLog(ctx context.Context, log *ops.Log, v signed.Verifier, head ledger.Head) error {
 	assembler := ledger.NewAssembler(v, ledger.Origin(v))
 	rekey, membership := log.Rekey.Read(ctx, 0, head.Rekey.Seq), log.Membership.Read(ctx, 0, head.Membership.Seq)

@@ -95,8 +95,8 @@ func (s Stream) save(ctx context.Context, js jetstream.JetStream, name string) (
 	return answer.State.LastSeq, nil
 }
 
-// Load makes the stream, which must not exist, with so many replicas or else as many
-// as it had. After an error, a part of it may exist.
+// Load makes the stream, which must not exist, with the given replicas, or for 0 as
+// many as it had. After an error, a part of it may exist.
 func (s Stream) Load(ctx context.Context, js jetstream.JetStream, replicas int) error {
 	m, err := s.manifest()
 	if err != nil {

@@ -17,12 +17,12 @@ import (
 	"github.com/keygrove/keygrove/internal/base/retry"
 )
 
-// patience is long because a server stores each chunk before it answers.
-const patience = 5 * time.Minute
+// chunkTimeout is long because a server stores each chunk before it answers.
+const chunkTimeout = 5 * time.Minute
 
 func receive(ctx context.Context, chunks *nats.Subscription, w io.Writer) error {
 	for {
-		wait, cancel := context.WithTimeout(ctx, patience)
+		wait, cancel := context.WithTimeout(ctx, chunkTimeout)
 		chunk, err := chunks.NextMsgWithContext(wait)
 		cancel()
 		if err != nil {
@@ -55,7 +55,7 @@ func send(ctx context.Context, js jetstream.JetStream, m manifest, data io.Reade
 		return err
 	}
 	chunks := chunkWriter(func(chunk []byte) error {
-		_, err := call(ctx, js.Conn(), start.DeliverSubject, chunk, patience)
+		_, err := call(ctx, js.Conn(), start.DeliverSubject, chunk, chunkTimeout)
 		return err
 	})
 	// An empty chunk ends the transfer, and is answered with the outcome.

@@ -49,7 +49,7 @@ func Open(t testing.TB, l *ledgertest.Log) *audit.Log {
 	return log
 }
 
-// Archive returns a log's archive as plain text, faults and all.
+// Archive returns a log's archive as plain text, including any damage.
 func Archive(t testing.TB, l *ledgertest.Log) []byte {
 	t.Helper()
 	var out bytes.Buffer

@@ -10,7 +10,7 @@ import (
 )
 
 // Traffic is a seeded source of events that one group will apply. It favours the
-// hard cases: brief members, members who come straight back, and a group that
+// hard cases: members who leave soon, members who rejoin at once, and a group that
 // shrinks to one member or none and fills again.
 type Traffic struct {
 	// Members are those in the group after the last event, oldest first.
@@ -23,7 +23,7 @@ type Traffic struct {
 	switches   bool
 	configured bool
 	target     int      // the size that the group is heading for
-	departed   []string // the latest last
+	departed   []string // oldest first
 }
 
 const largestGroup = 24

@@ -65,7 +65,8 @@ func build(t testing.TB, pkg string) string {
 	return program
 }
 
-// Tests change both, and the go command would lose the module or its caches.
+// Tests change the directory and the environment, and the go command needs the
+// original ones to find the module and its caches.
 var (
 	startDir, _ = os.Getwd()
 	startEnv    = os.Environ()

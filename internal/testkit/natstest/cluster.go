@@ -91,7 +91,7 @@ func (c *Cluster) URL() string {
 }
 
 // AwaitReady waits until each running node lets clients in, and a stream can be
-// placed on as many nodes as are running. Two must be.
+// placed on as many nodes as are running. At least two must be running.
 func (c *Cluster) AwaitReady() {
 	c.t.Helper()
 	probe := jetstream.StreamConfig{Name: "PROBE", Storage: jetstream.MemoryStorage}
@@ -118,7 +118,7 @@ func (c *Cluster) Issue(u access.User) connect.Options {
 	o := connect.Options{Server: c.URL(), NKey: filepath.Join(c.t.TempDir(), u.Name+".nk"), TLSCA: c.ca}
 	_, err := c.users.Issue(context.Background(), u, o.NKey)
 	check(c.t, err)
-	c.spreadUsers()
+	c.reloadUsers()
 	return o
 }
 
@@ -126,10 +126,10 @@ func (c *Cluster) Issue(u access.User) connect.Options {
 func (c *Cluster) Revoke(name string) {
 	c.t.Helper()
 	check(c.t, c.users.Revoke(context.Background(), name))
-	c.spreadUsers()
+	c.reloadUsers()
 }
 
-func (c *Cluster) spreadUsers() {
+func (c *Cluster) reloadUsers() {
 	c.t.Helper()
 	users, err := os.ReadFile(string(c.users))
 	check(c.t, err)

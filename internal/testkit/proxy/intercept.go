@@ -25,8 +25,8 @@ const (
 	Unanswered
 )
 
-// Intercept is Start for NATS clients without TLS. It asks for the fate of each
-// message that one publishes, and that client's later ones wait until it is told.
+// Intercept is Start for NATS clients without TLS. It calls a function to decide the fate
+// of each published message. That client's later messages wait until the call returns.
 func Intercept(t testing.TB, serverURL string, fateOf func(subject string) Fate) *Proxy {
 	t.Helper()
 	return start(t, serverURL, func(l *link) {

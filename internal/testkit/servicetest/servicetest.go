@@ -20,12 +20,12 @@ import (
 	"github.com/keygrove/keygrove/publisher"
 )
 
-// patience bounds a wait that a sound program ends at once.
-const patience = time.Minute
+// waitTimeout bounds waits that end quickly unless there is a bug.
+const waitTimeout = time.Minute
 
-// Context returns a context that outlasts a busy machine, but not a hang.
+// Context returns a context whose deadline allows for a busy machine and still ends a hang.
 func Context(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), waitTimeout)
 	t.Cleanup(cancel)
 	return ctx
 }

@@ -1,5 +1,5 @@
 // Natsd is nats-server for tests that must kill a real process. It takes the
-// path of a configuration file, reloads on SIGHUP, and ends with its input.
+// path of a configuration file, reloads on SIGHUP, and exits when its standard input closes.
 package main
 
 import (
@@ -24,6 +24,6 @@ func main() {
 	}
 	s.ConfigureLogger()
 	s.Start()
-	// The test holds the other end, so even one that crashes leaves no server behind.
+	// The test holds the other end of the pipe, so the server exits even if the test crashes.
 	_, _ = io.Copy(io.Discard, os.Stdin)
 }
