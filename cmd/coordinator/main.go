@@ -19,7 +19,7 @@ Start with "coordinator demo" to see it work, and "coordinator serve" to use it.
 
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 the log failed verification.`,
 	}
-	root.AddCommand(demoCommand(), serveCommand(), masterCommand(), keyringCommand(), credentialsCommand())
+	root.AddCommand(demoCommand(), serveCommand(), masterCommand(), signingKeyCommand(), keyringCommand(), credentialsCommand())
 	root.AddCommand(backupCommand(), restoreCommand(), recoverCommand())
 	return root
 }

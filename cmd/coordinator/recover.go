@@ -22,6 +22,7 @@ type recoverFlags struct {
 	roster        string
 	admit, dryRun bool
 	replicas      int
+	disowned      []string
 }
 
 func recoverCommand() *cobra.Command {
@@ -46,6 +47,7 @@ If it is interrupted, run it again.`,
 	cmd.Flags().StringVar(&f.roster, "roster", "", "CSV `FILE` of all who belong: group,member,key_id")
 	cmd.Flags().BoolVar(&f.admit, "admit", false, "let in the roster's members and identities that the log does not have")
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "show what the roster would change, and change nothing")
+	cmd.Flags().StringArrayVar(&f.disowned, "disown-key", nil, "cut the log where a thief installed the signing key with this `ID`")
 	cmd.Flags().IntVar(&f.replicas, "replicas", 1, "copies of a stream that is gone and must be made again")
 	return cmd
 }
@@ -57,12 +59,16 @@ func (f *recoverFlags) run(cmd *cobra.Command) error {
 	if err := cmp.Or(checkReplicas(f.replicas), f.checkDirExists()); err != nil {
 		return err
 	}
+	disowned, err := signingKeyIDs(f.disowned)
+	if err != nil {
+		return err
+	}
 	reviewed, err := f.readRoster()
 	if err != nil {
 		return err
 	}
 	return f.alone(cmd.Context(), func(site backup.Site) error {
-		r, err := recovery.Open(cmd.Context(), site)
+		r, err := recovery.Open(cmd.Context(), site, disowned...)
 		if err != nil {
 			return err
 		}

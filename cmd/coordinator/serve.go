@@ -70,6 +70,7 @@ one leads, and the others stand by.`,
 	f.conn.AddServeFlags(flags)
 	f.log.addFlags(flags)
 	f.identity.AddFlag(flags)
+	flags.StringVar(&f.config.AccessLog, "access-log", "", "append a JSON line to `FILE` for each request for keys")
 	flags.StringVar(&f.http, "http", defaultHTTP, "`HOST:PORT` for /healthz, /readyz and /metrics; \"off\" for none")
 	flags.StringVar(&f.monitor, "monitor-url", "", "`URL` of the --server's monitoring port, to check that it syncs before it acknowledges")
 

@@ -96,6 +96,9 @@ func printService(w io.Writer, format cli.Format, s admin.Status) error {
 		fmt.Fprintf(w, "namespace  %s, answered by %s (%s)\n", s.Namespace, text.Printable(s.Coordinator), role)
 		fmt.Fprintf(w, "groups     %d\nmembers    %d\n", s.Groups, s.Members)
 		fmt.Fprintf(w, "events     %d committed, %d waiting\nhead       %s\n", s.Events, s.Waiting, s.Head)
+		for _, key := range s.SigningKeys {
+			fmt.Fprintf(w, "key        %s: %s\n", text.Printable(string(key.ID)), text.Printable(string(key.State)))
+		}
 		for _, c := range s.Coordinators {
 			for _, p := range c.Problems {
 				fmt.Fprintf(w, "PROBLEM    %s, since %s: %s\n", text.Printable(c.Name), p.Since.Format(time.RFC3339), text.Printable(p.Cause))

@@ -41,7 +41,7 @@ func (r *replica) announceLast(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	commit, _, err := ledger.OpenCommit(r.signer.Verifier, record)
+	commit, _, err := ledger.OpenCommit(r.logSigner.At(record.Seq), record)
 	if err != nil {
 		return fmt.Errorf("the last commit record: %w", err)
 	}

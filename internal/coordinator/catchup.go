@@ -93,11 +93,7 @@ func (r *replica) replayThrough(ctx context.Context, end uint64) error {
 	rekey := asOutages(r.log.Rekey.Scan(ctx, r.assembler.Tip().Seq, end))
 	membership := asOutages(r.log.Membership.Scan(ctx, head.Membership.Seq, stored))
 	err = ledger.Replay(ctx, r.assembler, rekey, membership, func(batch *ledger.Batch) error {
-		err := r.change(func() error {
-			_, err := r.ledger.Fold(batch, ledger.Checks{})
-			return err
-		})
-		if err != nil {
+		if err := r.change(func() error { return r.fold(batch) }); err != nil {
 			return err
 		}
 		if n := len(batch.Entries); n > 0 {

@@ -51,6 +51,9 @@ type Config struct {
 	// WelcomeRate is the most welcomes answered in a second.
 	WelcomeRate int
 
+	// AccessLog is the file that records requests for keys, if any.
+	AccessLog string
+
 	Logger *zap.Logger
 }
 

@@ -24,12 +24,12 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/base/recent"
+	"github.com/keygrove/keygrove/internal/coordinator/accesslog"
 	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/coordinator/lease"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -45,7 +45,8 @@ type Coordinator struct {
 	dirLock   *flock.Flock
 	keyring   keyring.Keyring
 	highWater highwater.File
-	signer    *signed.Signer
+	signer    *logSigner
+	accessLog *accesslog.Log // nil if there is none
 	masters   *masterCache
 
 	// Requests have a connection of their own, so that a flood cannot hold up commits.
@@ -56,11 +57,12 @@ type Coordinator struct {
 	subscriptions       subscriptions
 	lastDenial          atomic.Pointer[time.Time]
 
-	replica       atomic.Pointer[replica]
-	confirmations chan chan<- confirmation
-	installations chan installation
-	headMoved     signal
-	damage        atomic.Pointer[ledger.Fault]
+	replica          atomic.Pointer[replica]
+	confirmations    chan chan<- confirmation
+	installations    chan installation
+	keyInstallations chan keyInstallation
+	headMoved        signal
+	damage           atomic.Pointer[ledger.Fault]
 
 	epochs         recent.Map[epochName, storedEpoch]
 	readingWaiting sync.Mutex
@@ -77,16 +79,17 @@ func Open(ctx context.Context, config Config) (*Coordinator, error) {
 	}
 	config = config.withDefaults()
 	c := &Coordinator{
-		config:        config,
-		logger:        config.Logger,
-		keyring:       keyring.In(config.Dir).With(config.KeyringIdentities),
-		health:        health.NewBoard(config.Logger),
-		peers:         peers{byName: map[string]heardPeer{}},
-		highWater:     highwater.In(config.Dir, config.Namespace),
-		confirmations: make(chan chan<- confirmation),
-		installations: make(chan installation),
-		headMoved:     newSignal(),
-		serving:       make(chan struct{}),
+		config:           config,
+		logger:           config.Logger,
+		keyring:          keyring.In(config.Dir).With(config.KeyringIdentities),
+		health:           health.NewBoard(config.Logger),
+		peers:            peers{byName: map[string]heardPeer{}},
+		highWater:        highwater.In(config.Dir, config.Namespace),
+		confirmations:    make(chan chan<- confirmation),
+		installations:    make(chan installation),
+		keyInstallations: make(chan keyInstallation),
+		headMoved:        newSignal(),
+		serving:          make(chan struct{}),
 	}
 	c.masters = &masterCache{keyring: c.keyring}
 	c.metrics = newMetrics(c)
@@ -97,8 +100,8 @@ func Open(ctx context.Context, config Config) (*Coordinator, error) {
 	return c, nil
 }
 
-// Key returns the public key that clients must trust.
-func (c *Coordinator) Key() trust.Key { return c.signer.Key }
+// Key returns the deployment's first signing key.
+func (c *Coordinator) Key() trust.Key { return c.signer.Origin.Key }
 
 // Serving is closed once Run has read the log and takes requests, as leader or standby.
 func (c *Coordinator) Serving() <-chan struct{} { return c.serving }
@@ -140,6 +143,9 @@ func (c *Coordinator) Run(ctx context.Context) error {
 // serve starts all that must wait until the log has been read. Sooner, a coordinator
 // would take the lease, and its share of requests, and then leave them waiting.
 func (c *Coordinator) serve(ctx context.Context) error {
+	if err := c.signer.checkNotRetired(); err != nil {
+		return err
+	}
 	if err := c.takeRequests(ctx); err != nil {
 		return err
 	}
@@ -160,6 +166,9 @@ func (c *Coordinator) Close() {
 		if js != nil {
 			js.Conn().Close()
 		}
+	}
+	if c.accessLog != nil {
+		c.accessLog.Close()
 	}
 	if c.dirLock != nil {
 		_ = c.dirLock.Close() // the lock ends with the process anyway

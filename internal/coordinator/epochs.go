@@ -40,7 +40,7 @@ func (c *Coordinator) findEpochKey(ctx context.Context, name epochName) (rekey.E
 	if !ok {
 		return rekey.EpochKey{}, &rekey.MissingMasterError{ID: stored.event.Master}
 	}
-	position := stored.event.Position(c.signer.Deployment)
+	position := stored.event.Position(c.signer.Origin.Deployment)
 	key := rekey.EpochKey{Position: position, Secret: master.Unwrap(position.Context, stored.wrapped)}
 	if !stored.event.Confirms(key.Secret) {
 		c.epochs.Set(name, storedEpoch{})
@@ -81,7 +81,7 @@ func (c *Coordinator) nextEpoch(ctx context.Context, group string, from uint64) 
 	if err != nil {
 		return storedEpoch{}, err
 	}
-	body, err := c.signer.Open(signed.Rekey, nil, record.Data)
+	body, err := c.signer.At(record.Seq).Open(signed.Rekey, nil, record.Data)
 	if err != nil {
 		return storedEpoch{}, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
+	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/rekey"
@@ -49,6 +50,10 @@ func withRemedy(err error) error {
 	}
 	if _, ok := errors.AsType[*rekey.MissingMasterError](err); ok {
 		return fmt.Errorf("%w, and the log needs it; copy its file from another coordinator's keyring, or from a backup", err)
+	}
+	if missing, ok := errors.AsType[*keyring.MissingKeyError](err); ok {
+		return fmt.Errorf("%w, and the log installs it; copy its file from another coordinator's keyring, or from a backup; "+
+			"if none has it, the key before it was stolen: run `coordinator recover --disown-key %s`", err, missing.ID)
 	}
 	if errors.Is(err, ops.ErrShortened) {
 		return fmt.Errorf("%w; a removal may be lost, so bring the missing records back, or run `coordinator recover`", err)

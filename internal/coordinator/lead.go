@@ -38,7 +38,7 @@ func (r *replica) lead(ctx context.Context) error {
 				return err
 			}
 		}
-		next, draftErr := r.nextDraft(ctx)
+		next, draftErr := r.nextDraft(ctx, &writing)
 		if next != nil && writing.busy() {
 			next.Prepare(r.signer) // with time to spare, take work off the writer
 		}
@@ -80,7 +80,7 @@ func (r *replica) takeLead(ctx context.Context) error {
 func (r *replica) hasBacklog() bool { return len(r.entries.C) >= min(overlapFrom, r.config.MaxBatch) }
 
 // nextDraft waits for something to commit. It returns nil if lead should return.
-func (r *replica) nextDraft(ctx context.Context) (*draft, error) {
+func (r *replica) nextDraft(ctx context.Context, writing *inFlight) (*draft, error) {
 	for ctx.Err() == nil && r.lease.Held() && !r.snapshotDue() {
 		catchUpAsked := r.catchUpAsked
 		if len(r.entries.C) > 0 {
@@ -96,6 +96,13 @@ func (r *replica) nextDraft(ctx context.Context) (*draft, error) {
 			if d, err := r.draftInstallation(request); d != nil || err != nil {
 				return d, err
 			}
+		case request := <-r.keyInstallations:
+			if err := writing.wait(); err != nil {
+				request.done <- errBehind
+				return nil, err
+			}
+			request.done <- r.writeKeyChange(ctx, request.next)
+			return nil, nil
 		case <-catchUpAsked:
 			if r.observedSeq.Swap(0) > r.progress.now().seq {
 				return nil, nil

@@ -68,7 +68,7 @@ func (c *Coordinator) nextCommit(ctx context.Context, from uint64) (*ledger.Comm
 		if err != nil {
 			return nil, err
 		}
-		if commit, _, err := ledger.OpenCommit(c.signer.Verifier, record); err == nil {
+		if commit, _, err := ledger.OpenCommit(c.signer.At(record.Seq), record); err == nil {
 			return commit, nil
 		}
 		from = record.Seq + 1

@@ -3,6 +3,7 @@ package coordinator
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -57,7 +58,7 @@ func (r *replica) reloadMasters() error {
 	return nil
 }
 
-// watchKeyring forgets a master soon after its file is destroyed.
+// watchKeyring forgets a master soon after its file is destroyed, and finds new signing keys.
 func (c *Coordinator) watchKeyring(ctx context.Context) {
 	c.repeat(ctx, health.Keyring, keyringPoll, func() error {
 		onDisk, err := c.keyring.Masters()
@@ -65,7 +66,7 @@ func (c *Coordinator) watchKeyring(ctx context.Context) {
 			r := c.replica.Load()
 			err = r.read(ctx, func(*ledger.Ledger) error { return r.reloadMasters() })
 		}
-		return withRemedy(err)
+		return withRemedy(errors.Join(err, c.signer.readKeyring()))
 	})
 }
 

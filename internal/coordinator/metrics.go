@@ -54,6 +54,13 @@ func newMetrics(c *Coordinator) *metrics {
 		return float64(lag)
 	})
 
+	auto.NewCounterFunc(prometheus.CounterOpts{Name: "access_log_lost_total", Help: "Lines that the access log dropped."}, func() float64 {
+		if c.accessLog == nil {
+			return 0
+		}
+		return float64(c.accessLog.Lost())
+	})
+
 	m := &metrics{
 		registry:     registry,
 		commits:      counter("commits_total", "Batches that this coordinator committed."),

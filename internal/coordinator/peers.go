@@ -63,7 +63,7 @@ func (p *peers) with(self admin.Peer) (all []admin.Peer) {
 
 func (c *Coordinator) self() admin.Peer {
 	return admin.Peer{
-		Name: c.name, Leading: c.leads(), Problems: c.health.Problems(),
+		Name: c.name, Leading: c.leads(), Problems: c.health.Problems(), SigningKeys: c.signer.trusted(),
 		Answering: c.health.Err(health.Answer) == nil && c.requestJS.Conn().IsConnected(),
 	}
 }

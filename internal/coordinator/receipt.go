@@ -64,7 +64,7 @@ func (c *Coordinator) storedReceipt(ctx context.Context, group string, seq uint6
 	} else if err != nil {
 		return events.Receipt{}, nil, err
 	}
-	object, err := c.signer.OpenJSON(signed.Receipts, nil, record.Data)
+	object, err := c.signer.At(record.Seq).OpenJSON(signed.Receipts, nil, record.Data)
 	if err != nil {
 		return events.Receipt{}, nil, err
 	}
@@ -114,7 +114,7 @@ func (c *Coordinator) committedEntry(ctx context.Context, commit *ledger.Commit,
 		return ledger.Entry{Tip: ledger.Tip{Seq: receipt.Seq}, Digest: receipt.Digest, Message: ns.Parse(record, commit.Rules)}, err
 	}
 	// A receipt of version 1 has no digest, so only the commit's running hash covers the event.
-	before := ledger.Origin(c.signer.Verifier).Membership
+	before := ledger.Origin(c.signer.Origin).Membership
 	if commit.FirstEvent() > 1 {
 		previous, err := c.findCommit(ctx, commit.FirstEvent()-1)
 		if err != nil {

@@ -26,19 +26,20 @@ const standbyPoll = 200 * time.Millisecond
 // drafts being written. Nothing is ever undone: if a draft cannot commit, the replica
 // is thrown away and the log is read again.
 type replica struct {
-	config  Config
-	logger  *zap.Logger
-	metrics *metrics
-	health  *health.Board
-	signer  *signed.Signer
-	masters *masterCache
-	log     *ops.Log
-	conn    *nats.Conn // that of log
-	lease   *lease.Lease
+	config    Config
+	logger    *zap.Logger
+	metrics   *metrics
+	health    *health.Board
+	logSigner *logSigner
+	masters   *masterCache
+	log       *ops.Log
+	conn      *nats.Conn // that of log
+	lease     *lease.Lease
 
-	installations <-chan installation
-	headMoved     signal
-	saveSnapshot  func(body []byte)
+	installations    <-chan installation
+	keyInstallations <-chan keyInstallation
+	headMoved        signal
+	saveSnapshot     func(body []byte)
 
 	// lock guards ledger, which has no open batch while it is free.
 	lock         chan struct{}
@@ -48,6 +49,7 @@ type replica struct {
 	entries      *feed.Feed[ledger.Entry] // the events after the ledger's last, read only while leading
 	limits       ledger.Limits            // known only while leading
 
+	signer    *signed.Signer // of the ledger's next commit
 	assembler *ledger.Assembler
 	progress  progress
 	// restored is where the replica started, which is past the origin after a snapshot.
@@ -63,15 +65,15 @@ type replica struct {
 	ended   chan struct{}
 }
 
-func (c *Coordinator) newReplica(l *ledger.Ledger, head ledger.Head, lastEvent int64) *replica {
+func (c *Coordinator) newReplica(l *ledger.Ledger, signer *signed.Signer, head ledger.Head, lastEvent int64) *replica {
 	r := &replica{
-		config: c.config, logger: c.logger, metrics: c.metrics, health: c.health, signer: c.signer, masters: c.masters,
+		config: c.config, logger: c.logger, metrics: c.metrics, health: c.health, logSigner: c.signer, masters: c.masters,
 		log: c.log, conn: c.commitJS.Conn(), lease: c.lease,
-		installations: c.installations, headMoved: c.headMoved, saveSnapshot: c.saveSnapshot,
+		installations: c.installations, keyInstallations: c.keyInstallations, headMoved: c.headMoved, saveSnapshot: c.saveSnapshot,
 
 		lock: make(chan struct{}, 1), ledger: l, lastEvent: lastEvent,
-		assembler: ledger.NewAssembler(c.signer.Verifier, head),
-		restored:  head, snapshot: snapshotSchedule{seq: head.Membership.Seq, time: time.Now()},
+		signer: signer, assembler: ledger.NewAssembler(signer.Verifier, head),
+		restored: head, snapshot: snapshotSchedule{seq: head.Membership.Seq, time: time.Now()},
 		catchUpAsked: newSignal(), ended: make(chan struct{}),
 	}
 	r.progress.move(head, head.Rekey.Seq)

@@ -40,6 +40,7 @@ func (c *Coordinator) takeRequests(ctx context.Context) error {
 		{ns.Subject(events.TopicAskStatus, "*"), true, questionRate, 64, answering(c, signed.Status, c.groupStatus)},
 		{ns.AdminSubject(admin.VerbStatus), true, questionRate, 4, answering(c, signed.Status, c.status)},
 		{ns.AdminSubject(admin.VerbInstall), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.install))},
+		{ns.AdminSubject(admin.VerbInstallKey), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.installKey))},
 	} {
 		c.openEndpoint(ctx, e)
 	}

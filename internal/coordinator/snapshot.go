@@ -12,6 +12,7 @@ import (
 	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/disk/snapshot"
 	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 )
 
 // snapshotGap keeps the pause that a snapshot takes from slowing a long burst.
@@ -29,15 +30,20 @@ func (c *Coordinator) snapshotFile() snapshot.File {
 
 // load starts a replica from the snapshot if that fits the log, or else from nothing.
 func (c *Coordinator) load(ctx context.Context) *replica {
-	s, err := c.snapshotFile().Load(ctx, c.log, c.signer.Verifier)
+	keys := *c.signer.keys.Load()
+	s, err := c.snapshotFile().Load(ctx, c.log, signed.NewVerifier(keys.Trust(), c.config.Namespace))
+	var signer *signed.Signer
+	if err == nil {
+		signer, err = c.signer.follow(s.Ledger)
+	}
 	if err == nil {
 		c.logger.Info("starting from a snapshot", zap.Uint64("events", s.Head.Membership.Seq))
-		return c.newReplica(s.Ledger, s.Head, s.LastEvent)
+		return c.newReplica(s.Ledger, signer, s.Head, s.LastEvent)
 	}
 	if !errors.Is(err, fs.ErrNotExist) {
 		c.logger.Warn("cannot use the snapshot; reading the whole log", zap.Error(err))
 	}
-	return c.newReplica(ledger.New(c.signer.Verifier), ledger.Origin(c.signer.Verifier), 0)
+	return c.newReplica(ledger.New(c.signer.Origin), keys[0].Signer, ledger.Origin(c.signer.Origin), 0)
 }
 
 func (r *replica) snapshotWorthwhile() bool {
@@ -80,7 +86,7 @@ func (r *replica) takeSnapshot() {
 }
 
 func (c *Coordinator) saveSnapshot(body []byte) {
-	c.workers.Go(func() { c.health.Report(health.Snapshot, c.snapshotFile().Save(c.signer, body)) })
+	c.workers.Go(func() { c.health.Report(health.Snapshot, c.snapshotFile().Save(c.signer.inForce.Load().Signer, body)) })
 }
 
 // checkBeforeSnapshot reads the part of the log that the snapshot let the start skip.
@@ -91,7 +97,7 @@ func (c *Coordinator) checkBeforeSnapshot(ctx context.Context) {
 		return
 	}
 	for {
-		err := snapshot.CheckLog(ctx, c.requestLog, c.signer.Verifier, head)
+		err := snapshot.CheckLog(ctx, c.requestLog, c.signer.Origin, head)
 		if fault, ok := errors.AsType[*ledger.Fault](err); ok {
 			c.damage.Store(fault)
 			c.health.Forget(health.OldLog)

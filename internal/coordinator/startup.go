@@ -15,7 +15,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
+	"github.com/keygrove/keygrove/internal/coordinator/accesslog"
 	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/coordinator/lease"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
@@ -25,7 +27,7 @@ import (
 )
 
 // TrustFile is the name of the public key's file in the data directory.
-const TrustFile = "coordinator.pub"
+const TrustFile = datadir.TrustFile
 
 func (c *Coordinator) startUp(ctx context.Context) (err error) {
 	if c.dirLock, err = LockDir(c.config.Dir); err != nil {
@@ -45,10 +47,12 @@ func (c *Coordinator) startUp(ctx context.Context) (err error) {
 	if err := c.awaitJetStream(ctx, func(ctx context.Context) error { return c.openLog(ctx, mark, predecessor) }); err != nil {
 		return withRemedy(err)
 	}
-	return secretfile.Replace(filepath.Join(c.config.Dir, TrustFile), 0o644, func(w io.Writer) error {
-		_, err := w.Write(c.signer.Key.PEM())
-		return err
-	})
+	if c.config.AccessLog != "" {
+		if c.accessLog, err = accesslog.Open(c.config.AccessLog, c.health.Reporter(health.AccessLog)); err != nil {
+			return err
+		}
+	}
+	return c.signer.readKeyring()
 }
 
 // LockDir makes the data directory if need be, and keeps other coordinators out of it.
@@ -129,7 +133,7 @@ func (c *Coordinator) openKeyring(ctx context.Context, mark ledger.Head) error {
 	} else if exposed {
 		c.logger.Warn("others could read the keyring, and now cannot; if they may have, install a new master")
 	}
-	c.signer, err = c.keyring.Signer(c.config.Namespace)
+	signer, err := c.keyring.Signer(c.config.Namespace)
 	if errors.Is(err, fs.ErrNotExist) {
 		if !empty || mark.Commit > 0 {
 			return fmt.Errorf("there is a log, but no keyring in %s; copy it from another coordinator, or restore it from a backup", c.keyring)
@@ -138,12 +142,13 @@ func (c *Coordinator) openKeyring(ctx context.Context, mark ledger.Head) error {
 			return err
 		}
 		c.logger.Info("made a keyring; back it up", zap.Stringer("dir", c.keyring))
-		c.signer, err = c.keyring.Signer(c.config.Namespace)
+		signer, err = c.keyring.Signer(c.config.Namespace)
 	}
 	if err != nil {
 		return err
 	}
-	if key, ok := ledger.ClaimedKey(c.config.Namespace, first); ok && key != c.signer.Key {
+	c.signer = newLogSigner(c.keyring, c.config.Dir, signer)
+	if key, ok := ledger.ClaimedKey(c.config.Namespace, first); ok && key != signer.Key {
 		return wrongKeyring(c.log, c.keyring)
 	}
 	return c.masters.read()

@@ -46,6 +46,7 @@ func (c *Coordinator) status(ctx context.Context, _ string, _ ask.Question) (adm
 			s.Groups++
 			s.Members += g.Tree.Len()
 		}
+		s.SigningKeys = c.signingKeys(l)
 		for _, in := range l.Installations() {
 			_, held := masters[in.Master]
 			s.Masters = append(s.Masters, admin.Master{

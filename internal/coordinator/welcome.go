@@ -26,15 +26,15 @@ func (c *Coordinator) answerWelcome(ctx context.Context, m *nats.Msg) []byte {
 	}
 	w, reason := c.welcome(ctx, q)
 	if reason != granted {
-		c.metrics.welcomed(refusalLabels[reason])
+		c.noteAnswer(q, refusalLabels[reason], nil)
 		return c.signer.Sign(signed.Refusal, m.Data, rekey.Refusal{Head: w.Head, Reason: reason}.Encode())
 	}
 	body, err := w.Seal(q)
 	if err != nil {
-		c.metrics.welcomed("malformed")
+		c.noteAnswer(q, "malformed", nil)
 		return nil
 	}
-	c.metrics.welcomed("granted")
+	c.noteAnswer(q, "granted", &w)
 	return c.signer.Sign(signed.Welcome, m.Data, body)
 }
 
@@ -103,7 +103,7 @@ func (c *Coordinator) isForked(ctx context.Context, q *rekey.Request, inLog reke
 		if err != nil {
 			return false, err
 		}
-		inLog = stored.event.Position(c.signer.Deployment)
+		inLog = stored.event.Position(c.signer.Origin.Deployment)
 	}
 	return q.Known.Epoch != inLog.Epoch || events.Digest(q.Known.Context[:]) != events.Digest(inLog.Context[:]), nil
 }

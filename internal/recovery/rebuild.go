@@ -48,7 +48,7 @@ func (r *Recovery) keepEvidence(ctx context.Context) (string, error) {
 	path := filepath.Join(r.site.Dir, name)
 	return path, secretfile.WriteNew(path, 0o600, func(w io.Writer) error {
 		archive := audit.NewCopy(source, w, true)
-		log, err := audit.Open(archive, r.signer.Key)
+		log, err := audit.Open(archive, r.keys.Trust())
 		if err == nil {
 			err = log.Replay(ctx, audit.Observer{})
 		}

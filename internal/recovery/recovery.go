@@ -20,31 +20,38 @@ import (
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/disk/snapshot"
 	"github.com/keygrove/keygrove/internal/ledger"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/recovery/backup"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/rekey"
+	"github.com/keygrove/keygrove/trust"
 )
 
 // A Recovery is a surveyed log, to which changes can be applied once.
 type Recovery struct {
 	Survey
 
-	site    backup.Site
-	log     *ops.Log
-	keyring keyring.Keyring
-	mark    highwater.File
-	signer  *signed.Signer
-	ledger  *ledger.Ledger // at Head
+	site     backup.Site
+	log      *ops.Log
+	keyring  keyring.Keyring
+	mark     highwater.File
+	keys     keyring.SigningKeys
+	disowned []trust.ID
+	signer   keyring.SigningKey // in force at Head
+	ledger   *ledger.Ledger     // at Head
 }
 
 // Open surveys a log that no coordinator serves. It changes nothing, but to finish the
 // rebuilding of a stream that an earlier recovery began. Hold the data directory's lock.
-func Open(ctx context.Context, site backup.Site) (r *Recovery, err error) {
+// A commit that installs a disowned signing key counts as damage.
+func Open(ctx context.Context, site backup.Site, disowned ...trust.ID) (r *Recovery, err error) {
 	r = &Recovery{site: site, log: site.Log(), keyring: site.Keyring(), mark: highwater.In(site.Dir, site.Namespace)}
-	if r.signer, err = site.Signer(ctx); err != nil {
+	if _, err = site.Signer(ctx); err != nil {
 		return nil, err
 	}
+	if r.keys, err = r.keyring.SigningKeys(site.Namespace); err != nil {
+		return nil, err
+	}
+	r.disowned = disowned
 	if err := r.checkNobodyServes(ctx); err != nil {
 		return nil, err
 	}
@@ -117,6 +124,9 @@ func (r *Recovery) Apply(ctx context.Context, approved Approved, replicas int) (
 func (r *Recovery) checkMeans() error {
 	if nc := r.site.JetStream.Conn(); r.needsRebuild() && !backup.CanCompose(nc) {
 		return fmt.Errorf("a stream must be rebuilt, which takes nats-server 2.15; upgrade it from %s", nc.ConnectedServerVersion())
+	}
+	if _, err := r.keys.Successor(r.signer); err != nil {
+		return fmt.Errorf("the log ends under a retired signing key: %w; copy its file from a backup", err)
 	}
 	masters, err := r.keyring.Masters()
 	if err != nil {

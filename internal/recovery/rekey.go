@@ -24,11 +24,17 @@ func (r *Recovery) rekey(ctx context.Context, changes []Change) (id rekey.Master
 	if id, err = r.keyring.AddMaster(); err != nil {
 		return id, err
 	}
+	if err := r.replaceRetiredKey(ctx); err != nil {
+		return id, err
+	}
 	installation, err := r.ledger.DraftInstallation(id, true, time.Now())
 	if err != nil {
 		return id, err
 	}
 	if err := r.write(ctx, installation); err != nil {
+		return id, err
+	}
+	if err := r.replaceRetiredKey(ctx); err != nil { // for a log that was empty
 		return id, err
 	}
 	if err := r.publish(ctx, changes); err != nil {
@@ -84,7 +90,7 @@ func (r *Recovery) commitWaiting(ctx context.Context) error {
 }
 
 func (r *Recovery) write(ctx context.Context, d *ledger.Draft) error {
-	records, head := d.Sign(r.signer, r.Head.Rekey, time.Now())
+	records, head := d.Sign(r.signer.Signer, r.Head.Rekey, time.Now())
 	if _, err := r.log.Rekey.Append(ctx, records); err != nil {
 		return err
 	}

@@ -87,12 +87,13 @@ func (r *Recovery) foldRoster(ctx context.Context, end uint64) error {
 
 // replay starts a new ledger, and moves Head along the commits that it accepts.
 func (r *Recovery) replay(ctx context.Context, rekeyEnd, membershipEnd uint64) error {
+	r.signer = r.keys[0]
 	v := r.signer.Verifier
 	r.ledger, r.Head, r.lastUnderRules1 = ledger.New(v), ledger.Origin(v), 0
 	assembler := ledger.NewAssembler(v, r.Head)
 	rekey, membership := r.log.Rekey.Read(ctx, 0, rekeyEnd), r.log.Membership.Read(ctx, 0, membershipEnd)
 	err := ledger.Replay(ctx, assembler, rekey, membership, func(batch *ledger.Batch) error {
-		if _, err := r.ledger.Fold(batch, ledger.Checks{}); err != nil {
+		if err := r.fold(batch); err != nil {
 			return err
 		}
 		if r.Head = batch.Head; batch.Commit.Rules == 1 {

@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap/zaptest"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/coordinator/service"
 	"github.com/keygrove/keygrove/internal/disk/snapshot"
@@ -24,6 +25,7 @@ import (
 	"github.com/keygrove/keygrove/ops/connect"
 	"github.com/keygrove/keygrove/ops/embedded"
 	"github.com/keygrove/keygrove/publisher"
+	"github.com/keygrove/keygrove/trust"
 )
 
 func TestMain(m *testing.M) { natstest.Main(m) }
@@ -88,20 +90,27 @@ func (s site) serve(config coordinator.Config) (*service.Service, *publisher.Pub
 	s.check(err)
 	s.Cleanup(func() { _ = running.Stop() })
 	s.check(running.AwaitReady(servicetest.Context(s)))
-	p, err := publisher.New(s.dial(""), publisher.Config{Trust: running.Key()})
+	p, err := publisher.New(s.dial(""), publisher.Config{TrustSet: s.trust()})
 	s.check(err)
 	return running, p
+}
+
+func (s site) trust() trust.Set {
+	s.Helper()
+	keys, err := trust.LoadSet(datadir.Dir(s.path(dataDir)).Trust())
+	s.check(err)
+	return keys
 }
 
 func (s site) dial(nkey string) *nats.Conn {
 	return natstest.Dial(s, connect.Options{DataDir: s.path(dataDir), NKey: nkey}).Conn()
 }
 
-func (s site) follow(running *service.Service, name string) *member.Member {
+func (s site) follow(name string) *member.Member {
 	s.Helper()
 	identity, err := member.LoadIdentity(s.path(name + ".key"))
 	s.check(err)
-	config := member.Config{Group: group, Name: name, Identity: identity, Trust: running.Key()}
+	config := member.Config{Group: group, Name: name, Identity: identity, TrustSet: s.trust()}
 	m, err := member.Follow(servicetest.Context(s), s.dial(s.path(memberKey)), config)
 	s.check(err)
 	s.Cleanup(m.Close)
@@ -123,10 +132,10 @@ func unpack(t *testing.T, fixture string) (s site, want verdict) {
 
 // wantWhole shows that old data opens, old ids are known, and the log can grow.
 func (s site) wantWhole(want verdict) {
-	running, p := s.serve(coordinator.Config{})
+	_, p := s.serve(coordinator.Config{})
 	ctx := servicetest.Context(s)
 	for name := range readers {
-		m := s.follow(running, name)
+		m := s.follow(name)
 		for sender := range readers {
 			sealed, err := os.ReadFile(s.path(sender + ".kg"))
 			s.check(err)

@@ -47,7 +47,7 @@ func TestMakeAFixture(t *testing.T) {
 		s.check(errors.Join(err, member.SaveIdentity(s.path(name+".key"), identity)))
 	}
 	for name := range readers {
-		sealed, err := s.follow(running, name).Seal(ctx, []byte("from "+name), []byte(associated))
+		sealed, err := s.follow(name).Seal(ctx, []byte("from "+name), []byte(associated))
 		s.check(errors.Join(err, os.WriteFile(s.path(name+".kg"), sealed, 0o600)))
 	}
 	s.commit(p, group, oddEvents...)

@@ -14,6 +14,7 @@ func TestGuides(t *testing.T) {
 		"first steps":   besideACoordinator("docs/getting-started.md"),
 		"libraries":     buildAProgramOutside,
 		"operations":    replaceTheMaster,
+		"signing key":   besideACoordinator("docs/signing-key.md"),
 		"access":        besideACoordinator("docs/access.md"),
 		"own server":    addToAConfigurationFile,
 		"operator mode": addInOperatorMode,

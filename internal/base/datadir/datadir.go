@@ -8,6 +8,9 @@ import (
 	"slices"
 )
 
+// TrustFile is the name of [Dir.Trust].
+const TrustFile = "coordinator.pub"
+
 // A Dir is a coordinator's data directory.
 type Dir string
 
@@ -28,6 +31,9 @@ func (d Dir) Users() string { return d.join("users.conf") }
 
 // Keyring is the directory of the signing key and the masters.
 func (d Dir) Keyring() string { return d.join("keyring") }
+
+// Trust is the file of public keys that clients are given.
+func (d Dir) Trust() string { return d.join(TrustFile) }
 
 // HasDeployment reports whether there is a keyring, a store or a users file.
 func (d Dir) HasDeployment() bool {

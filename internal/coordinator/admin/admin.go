@@ -11,6 +11,7 @@ import (
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
+	"github.com/keygrove/keygrove/trust"
 )
 
 // The verbs of [events.Namespace.AdminSubject].
@@ -33,6 +34,8 @@ type Status struct {
 	Groups  int      `json:"groups"`
 	Members int      `json:"members"`
 	Masters []Master `json:"masters"`
+	// SigningKeys start with those that the log has had, in order.
+	SigningKeys []SigningKey `json:"signing_keys"`
 	// Damage is what the check of the log before the snapshot found.
 	Damage string `json:"damage,omitzero"`
 	// Coordinators are those that the one that answers can hear, and itself.
@@ -45,6 +48,8 @@ type Peer struct {
 	Leading   bool             `json:"leading"`
 	Answering bool             `json:"answering"`
 	Problems  []health.Problem `json:"problems,omitzero"`
+	// SigningKeys are in its keyring, and not retired.
+	SigningKeys []trust.ID `json:"signing_keys"`
 }
 
 // A Master is a master secret that the log has installed.

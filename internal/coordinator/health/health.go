@@ -51,13 +51,14 @@ var (
 	Keyring     = Task{"keyring", "the keyring would not do for a restart", noEffect}
 	HighWater   = Task{"highwater", "cannot save the high-water mark, so a lost tail could go unnoticed", noEffect}
 	Snapshot    = Task{"snapshot", "cannot write a snapshot, so the next start will be slower", noEffect}
+	AccessLog   = Task{"access_log", "cannot write the access log, so fetches of keys go unrecorded", noEffect}
 	OldLog      = Task{"old_log", "cannot check the log before the snapshot", noEffect}
 )
 
 // Tasks lists them all. Of two that fail, the earlier is the likelier cause.
 var Tasks = []Task{
 	Permissions, Commit, Replay, Read, Progress, Answer, Settings, Streams, Version, Consumer,
-	Lease, Bucket, Heartbeat, Announce, Heads, Rotate, Move, Keyring, HighWater, Snapshot, OldLog,
+	Lease, Bucket, Heartbeat, Announce, Heads, Rotate, Move, Keyring, HighWater, Snapshot, AccessLog, OldLog,
 }
 
 // A Problem is a task whose last attempt failed.

@@ -1,12 +1,10 @@
-// Package keyring keeps a coordinator's secrets: the signing key and the masters, a file
+// Package keyring keeps a coordinator's secrets: the signing keys and the masters, a file
 // each, in the clear or encrypted with age. A file is never written over, only added,
 // destroyed, or replaced whole by its encryption, so a crash cannot cost a secret.
 package keyring
 
 import (
-	"crypto/ed25519"
 	"crypto/rand"
-	"crypto/x509"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -16,10 +14,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -73,29 +69,11 @@ func (k Keyring) Create() error {
 	if _, err := k.AddMaster(); err != nil {
 		return err
 	}
-	_, key, err := ed25519.GenerateKey(nil)
+	_, text, err := newSigningKey()
 	if err != nil {
 		return err
 	}
-	der, err := x509.MarshalPKCS8PrivateKey(key)
-	if err != nil {
-		return err
-	}
-	return k.add(k.path(signingFile), pem.EncodeToMemory(&pem.Block{Type: signingType, Bytes: der}))
-}
-
-// Signer reads the signing key. The error matches [fs.ErrNotExist] if there is none.
-func (k Keyring) Signer(ns events.Namespace) (*signed.Signer, error) {
-	der, err := k.readPEM(k.path(signingFile), signingType)
-	if err != nil {
-		return nil, err
-	}
-	parsed, _ := x509.ParsePKCS8PrivateKey(der)
-	key, ok := parsed.(ed25519.PrivateKey)
-	if !ok {
-		return nil, damaged(k.path(signingFile))
-	}
-	return signed.NewSigner(key, ns), nil
+	return k.add(k.path(signingFile), text)
 }
 
 // Masters reads every master.

@@ -70,7 +70,7 @@ func (f File) Load(ctx context.Context, log *ops.Log, v signed.Verifier) (Snapsh
 	}
 	body, err := v.Open(signed.Snapshot, nil, message)
 	if err != nil {
-		return Snapshot{}, fmt.Errorf("%s is damaged: %w", f, err)
+		return Snapshot{}, fmt.Errorf("%s is damaged, or its key is retired: %w", f, err)
 	}
 	s, err := parse(v, body)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/trust"
 )
 
 // A Question is the body of a request. Its subject says what is asked.
@@ -24,9 +25,10 @@ type Question struct {
 	// Digest is that of the event which the asker was told is stored at Seq.
 	Digest events.Digest `json:"digest,omitzero"`
 	// Repeat is the sequence of a duplicate of Seq, which must be the same change.
-	Repeat uint64 `json:"repeat,omitzero"`
-	Member string `json:"member,omitzero"`
-	Master string `json:"master,omitzero"`
+	Repeat     uint64   `json:"repeat,omitzero"`
+	Member     string   `json:"member,omitzero"`
+	Master     string   `json:"master,omitzero"`
+	SigningKey trust.ID `json:"signing_key,omitzero"`
 }
 
 // MaxQuestionLen bounds an encoded Question.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/archive"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
-	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
@@ -41,7 +41,7 @@ func (s Site) Log() *ops.Log { return ops.NewLog(s.JetStream, s.Namespace) }
 // Staged returns where a stream's records wait while recovery rebuilds it.
 func (s Site) Staged(stream string) Stream { return streamIn(s.Dir, stream+".rebuild") }
 
-// Signer returns the keyring's signing key, unless the log names another.
+// Signer returns the keyring's first signing key, unless the log names another.
 func (s Site) Signer(ctx context.Context) (*signed.Signer, error) {
 	ring := s.Keyring()
 	signer, err := ring.Signer(s.Namespace)
@@ -69,8 +69,8 @@ func (s Site) checkLogIsOf(ctx context.Context, own trust.Key) error {
 func (s Site) checkOwnLog(ctx context.Context) error {
 	_, err := s.Signer(ctx)
 	if errors.Is(err, keyring.ErrNoIdentity) {
-		if key, unread := trust.Load(filepath.Join(s.Dir, coordinator.TrustFile)); unread == nil {
-			return s.checkLogIsOf(ctx, key)
+		if keys, unread := trust.LoadSet(datadir.Dir(s.Dir).Trust()); unread == nil {
+			return s.checkLogIsOf(ctx, keys.First())
 		}
 	}
 	return err

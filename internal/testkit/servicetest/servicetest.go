@@ -62,7 +62,7 @@ func StartOn(t testing.TB, server *natstest.Server, options ...Option) *Service 
 	js := server.JetStream()
 	s.Log = ops.NewLog(js, s.Config.Namespace)
 	var err error
-	if s.Publisher, err = publisher.New(js.Conn(), publisher.Config{Trust: s.Key(), Namespace: s.Config.Namespace}); err != nil {
+	if s.Publisher, err = publisher.New(js.Conn(), publisher.Config{TrustSet: s.Trust(), Namespace: s.Config.Namespace}); err != nil {
 		t.Fatal(err)
 	}
 	return s

@@ -1,0 +1,28 @@
+package coordinator
+
+import (
+	"time"
+
+	"github.com/keygrove/keygrove/internal/coordinator/accesslog"
+	"github.com/keygrove/keygrove/rekey"
+)
+
+// noteAnswer counts an answer to a request for keys, and puts it in the access log.
+// The welcome is nil unless it was granted.
+func (c *Coordinator) noteAnswer(q *rekey.Request, answer string, w *rekey.Welcome) {
+	c.metrics.welcomed(answer)
+	if c.accessLog == nil {
+		return
+	}
+	e := accesslog.Entry{
+		Time: time.Now().UTC(), Group: q.Group, Member: q.Member, KeyID: q.PublicKey.KeyID(),
+		Epoch: q.Epoch, Block: q.Block, Answer: answer,
+	}
+	if w != nil {
+		e.Granted = append(e.Granted, w.Key.Epoch)
+		for _, other := range w.Others {
+			e.Granted = append(e.Granted, other.Epoch)
+		}
+	}
+	c.accessLog.Record(e)
+}
