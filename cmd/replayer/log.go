@@ -114,14 +114,14 @@ func (f *listFlags) runFollowing(cmd *cobra.Command) error {
 }
 
 func (f *listFlags) writeMore(w io.Writer, table *text.Table, l listing) error {
-	if f.format != cli.FormatJSON {
-		defer table.Continue()
-		return f.format.Write(w, nil, addEvents(table, l.Events))
+	switch {
+	case f.format == cli.FormatJSON && len(l.Events)+len(l.Gaps) > 0:
+		return cli.WriteJSONLine(w, l)
+	case len(l.Events) == 0:
+		return nil // a header waits for rows, which give the columns their widths
 	}
-	if len(l.Events)+len(l.Gaps) == 0 {
-		return nil
-	}
-	return cli.WriteJSONLine(w, l)
+	defer table.Continue()
+	return f.format.Write(w, nil, addEvents(table, l.Events))
 }
 
 func warnOfGaps(cmd *cobra.Command, gaps []audit.Recovery) {

@@ -77,7 +77,7 @@ func (f *reviewFlags) run(cmd *cobra.Command) error {
 	if f.format == cli.FormatCSV {
 		return reviewRecords(r).WriteCSV(cmd.OutOrStdout())
 	}
-	intro := fmt.Sprintf("Access review, %s\n%s; %s.\nVerified head: %s", r.Period(),
+	intro := fmt.Sprintf("Access review, %s\n%s; %s.\nVerified head: %s", r.Scope(),
 		text.Count(len(r.Groups), "group"), text.Count(len(r.RejectedLeaves), "rejected leave"), r.Verification.Head)
 	return writeAnswer(cmd.OutOrStdout(), f.format, r, intro, func() *text.Table {
 		t := text.NewTable("group", "at_start", "joins", "leaves", "at_end", "changes", "slowest_removal_seconds")
@@ -105,7 +105,7 @@ func reviewRecords(r *query.Review) *text.Table {
 	}
 	note := func(record, details string) { t.Add(text.String(record), text.String(details)) }
 
-	note("period", r.Period())
+	note("period", r.Scope())
 	note("head", r.Verification.Head.String())
 	for _, g := range r.Groups {
 		for _, m := range g.Start {

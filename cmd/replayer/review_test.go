@@ -63,7 +63,7 @@ late_leave,,ops,carol,,15,2026-01-05T00:00:00Z,helpdesk,,,leave,applied,2026-01-
 			t.Errorf("the page lacks %q", want)
 		}
 	}
-	if r := answerTo[query.Review](t, period+" --group dev --html review.html"+fromLog); len(r.Groups) != 1 || len(r.RejectedLeaves) != 1 || len(r.LateLeaves) != 0 {
+	if r := answerTo[query.Review](t, period+" --group dev --html review.html"+fromLog); !strings.HasSuffix(r.Scope(), "group dev only") || len(r.Groups) != 1 || len(r.RejectedLeaves) != 1 || len(r.LateLeaves) != 0 {
 		t.Errorf("of one group: %+v", r)
 	}
 }

@@ -17,6 +17,8 @@ import (
 type Review struct {
 	From  time.Time `json:"from,omitzero"`
 	Until time.Time `json:"until,omitzero"`
+	// Group is set if no other was reviewed.
+	Group string `json:"group,omitzero"`
 	// Groups are those that had a member or a change, in order of name.
 	Groups []*GroupReview `json:"groups"`
 	// RejectedLeaves are the period's leaves that were rejected, or were duplicates while the
@@ -28,14 +30,17 @@ type Review struct {
 	Verification *audit.Report `json:"verification"`
 }
 
-// Period describes From and Until.
-func (r *Review) Period() string {
+// Scope describes From, Until and Group.
+func (r *Review) Scope() string {
 	from, until := "the log's start", "its last commit"
 	if !r.From.IsZero() {
 		from, until = r.From.Format(time.RFC3339), "the log's last commit"
 	}
 	if !r.Until.IsZero() {
 		until = r.Until.Format(time.RFC3339)
+	}
+	if r.Group != "" {
+		until += ", group " + r.Group + " only"
 	}
 	return "from " + from + " until " + until
 }
@@ -82,8 +87,8 @@ func (g *GroupReview) SlowestRemoval() (slowest *float64) {
 // A zero time leaves that end of the period open.
 func ReviewAccess(ctx context.Context, log *audit.Log, group string, from, until time.Time) (*Review, error) {
 	b := &reviewBuilder{
-		Review: Review{From: from.UTC(), Until: until.UTC(), Groups: []*GroupReview{}, RejectedLeaves: []*RejectedLeave{}, LateLeaves: []*Change{}},
-		only:   group, state: log.State(), groups: map[string]*reviewedGroup{},
+		Review: Review{From: from.UTC(), Until: until.UTC(), Group: group, Groups: []*GroupReview{}, RejectedLeaves: []*RejectedLeave{}, LateLeaves: []*Change{}},
+		state:  log.State(), groups: map[string]*reviewedGroup{},
 	}
 	var err error
 	if b.Verification, err = log.Verify(ctx, audit.Options{Observer: audit.Observer{Before: b.before, Event: b.event, After: b.after}}); err != nil {
@@ -99,7 +104,6 @@ func ReviewAccess(ctx context.Context, log *audit.Log, group string, from, until
 
 type reviewBuilder struct {
 	Review
-	only           string
 	state          *projection.State
 	groups         map[string]*reviewedGroup
 	open           pending
@@ -157,7 +161,7 @@ func (b *reviewBuilder) isIn(group, member string) (in bool) {
 func (b *reviewBuilder) event(e audit.Event, result projection.Result) error {
 	op, applied := e.Event.Op, result.Group != nil
 	switch {
-	case b.only != "" && e.Group != b.only:
+	case b.Group != "" && e.Group != b.Group:
 	case b.ended:
 		if applied && op == events.OpLeave && e.Time.Before(b.Until) {
 			b.LateLeaves = append(b.LateLeaves, b.open.add(e, result))

@@ -74,8 +74,14 @@ func (t *Table) Add(cells ...Cell) {
 }
 
 // Continue drops the rows. Those added next are printed without a header, in columns
-// that are at least as wide as before.
-func (t *Table) Continue() { t.rows, t.continued = nil, true }
+// that are as wide as before, unless a long text had stretched them.
+func (t *Table) Continue() {
+	const maxKeptWidth = 40
+	for i, width := range t.widths {
+		t.widths[i] = min(width, maxKeptWidth)
+	}
+	t.rows, t.continued = nil, true
+}
 
 // WriteText prints aligned columns, those with numbers flush right.
 func (t *Table) WriteText(w io.Writer) error {
