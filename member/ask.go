@@ -101,6 +101,9 @@ func (m *Member) openAnswer(q *rekey.Request, message []byte) (*rekey.Welcome, e
 
 func (m *Member) refused(q *rekey.Request, body []byte) error {
 	refusal, err := rekey.ParseRefusal(body)
+	if err == nil && refusal.Head.Group != q.Group {
+		err = errors.New("a refusal for another group")
+	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", errBadAnswer, err)
 	}

@@ -44,8 +44,12 @@ func (c *craft) request(known rekey.Position, wanted uint64) *rekey.Request {
 }
 
 func (c *craft) answer(q *rekey.Request, messages ...vectors.Message) {
+	list := &c.file.Answers
+	if q.Block > 0 {
+		list = &c.file.BlockAnswers
+	}
 	for _, m := range messages {
-		c.file.Answers = append(c.file.Answers, vectors.Answer{Request: requestVectorOf(0, q), Message: m})
+		*list = append(*list, vectors.Answer{Request: requestVectorOf(0, q), Message: m})
 	}
 }
 

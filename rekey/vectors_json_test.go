@@ -54,10 +54,14 @@ func (j jsonCase) signed(object string) string {
 }
 
 func (j jsonCase) add(comment, message string, result vectors.Result, object string) {
-	j.file.JSON = append(j.file.JSON, vectors.JSON{
+	j.file.JSON = append(j.file.JSON, j.vector(comment, message, result, object))
+}
+
+func (j jsonCase) vector(comment, message string, result vectors.Result, object string) vectors.JSON {
+	return vectors.JSON{
 		Comment: comment, Name: j.kind.String(), Subject: events.DefaultNamespace.Subject(j.topic, group),
 		Request: j.request, Message: message, Result: result, Object: object,
-	})
+	}
 }
 
 func (j jsonCase) good(comment, object string) {
@@ -108,4 +112,34 @@ func (j jsonCase) addBadEndings() {
 	j.bad("a field after the signature", strings.TrimSuffix(genuine, "}")+`,"result":{"seq":7,"outcome":"applied","epoch":5}}`)
 	j.bad("the signature as the first field", `{"signature":"`+encoded+`",`+j.object[1:])
 	j.bad("nothing", "")
+}
+
+func (c *craft) addReceipts() {
+	const subject, event = "keygrove.membership.ops", `{"op":"leave", "member":"zoë","id":"exit-17"}` + "\n"
+	ns := events.DefaultNamespace
+	digest := ns.Digest(subject, []byte(event))
+	own := events.Receipt{Seq: 7, Digest: digest, Outcome: events.Applied, Epoch: 4, Context: events.Digest{4}}
+	live := jsonCase{craft: c, kind: signed.Receipts, topic: events.TopicLiveReceipts}
+	answer := jsonCase{craft: c, kind: signed.Receipt, topic: events.TopicAskReceipt, request: `{"nonce":"5f1d","seq":7,"digest":"` + digest.String() + `"}`}
+	add := func(comment string, j jsonCase, object string, outcome events.Outcome) {
+		c.file.Receipts = append(c.file.Receipts, vectors.Receipt{
+			Comment: comment, Subject: subject, Event: event, Digest: vectors.Hex(digest[:]), Seq: 7,
+			JSON: j.vector("", j.signed(object), vectors.OK, object), Outcome: string(outcome),
+		})
+	}
+	try := func(comment string, outcome events.Outcome, change func(*events.Receipt)) {
+		r, before := own, events.Receipt{Seq: 5, Digest: events.Digest{5}, Outcome: events.Duplicate, First: 2}
+		change(&r)
+		add(comment, live, string(events.Receipts{Group: group, Receipts: []events.Receipt{before, r}}.AppendJSON(nil)), outcome)
+		add(comment, answer, `{"subject":"keygrove.ask.receipt.ops","result":`+string(r.AppendJSON(nil))+`}`, outcome)
+	}
+	try("its own receipt", events.Applied, func(*events.Receipt) {})
+	try("its own rejection", events.Rejected, func(r *events.Receipt) {
+		*r = events.Receipt{Seq: 7, Digest: digest, Outcome: events.Rejected, Code: events.CodeUnknownMember, Reason: "the member is not in the group"}
+	})
+	try("another event took its sequence", "", func(r *events.Receipt) { r.Digest = ns.Digest(subject, []byte(`{"op":"rotate"}`)) })
+	try("a digest that differs in its last byte", "", func(r *events.Receipt) { r.Digest[15]++ })
+	try("no digest, as under rules 1", "", func(r *events.Receipt) { r.Digest, r.Context = events.Digest{}, events.Digest{} })
+	try("the same bytes at another sequence", "", func(r *events.Receipt) { r.Seq-- })
+	add("the event was lost", answer, `{"subject":"keygrove.ask.receipt.ops","problem":{"code":"lost","reason":"sequence 7 holds another event"}}`, "")
 }

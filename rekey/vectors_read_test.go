@@ -3,6 +3,7 @@ package rekey_test
 import (
 	"errors"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
@@ -18,10 +19,10 @@ func TestAMemberReadsTheVectors(t *testing.T) {
 	verifier := signed.NewVerifier(trust.Key([]byte(v.CoordinatorKey)), events.Namespace(v.Namespace))
 	expect := func(m vectors.Message, got vectors.Outcome) {
 		if !reflect.DeepEqual(got, m.Outcome) {
-			t.Errorf("%s: got %x, want %x", m.Comment, got, m.Outcome)
+			t.Errorf("%s: got %#v, want %#v", m.Comment, got, m.Outcome)
 		}
 	}
-	for _, a := range v.Answers {
+	for _, a := range slices.Concat(v.Answers, v.BlockAnswers) {
 		id, err := rekey.ParseIdentity([]byte(v.Identities[a.Request.Identity].File))
 		must(t, err)
 		q, err := rekey.ParseRequest([]byte(a.Request.Bytes))
@@ -39,6 +40,16 @@ func TestAMemberReadsTheVectors(t *testing.T) {
 	}
 	for _, h := range v.Heads {
 		expect(h, readHead(verifier, []byte(h.Bytes)))
+	}
+	for _, f := range v.TrustFiles {
+		keys, err := trust.ParseSet([]byte(f.File))
+		byFile := signed.NewVerifier(keys, events.Namespace(v.Namespace))
+		if (err == nil) != (f.Result == vectors.OK) || err == nil && vectors.Hex(byFile.Deployment[:]) != f.Deployment {
+			t.Errorf("%s: deployment %x, %v", f.Comment, byFile.Deployment, err)
+		}
+		for _, h := range f.Heads {
+			expect(h, readHead(byFile, []byte(h.Bytes)))
+		}
 	}
 	for _, s := range v.Sealed {
 		var plaintext []byte
@@ -147,11 +158,19 @@ func pathVectorOf(path rekey.Path) (nodes []vectors.Node) {
 }
 
 func outcomeOf(w *rekey.Welcome) vectors.Outcome {
-	return vectors.Outcome{Result: vectors.OK, Head: headVectorOf(w.Head), Since: w.Since, Key: keyVectorOf(w.Key), Path: pathVectorOf(w.Path)}
+	o := vectors.Outcome{
+		Result: vectors.OK, Head: headVectorOf(w.Head), Since: w.Since, Key: keyVectorOf(w.Key), Path: pathVectorOf(w.Path),
+		Forked: w.Forked, Recovered: w.Recovered,
+	}
+	for _, key := range w.Others {
+		o.Others = append(o.Others, keyVectorOf(key))
+	}
+	return o
 }
 
 func requestVectorOf(identity int, q *rekey.Request) vectors.Request {
 	return vectors.Request{
-		Identity: identity, Member: q.Member, Nonce: vectors.Hex(q.Nonce[:]), Known: positionVectorOf(q.Known), Wanted: q.Epoch, Bytes: vectors.Hex(q.Encode()),
+		Identity: identity, Member: q.Member, Nonce: vectors.Hex(q.Nonce[:]), Known: positionVectorOf(q.Known), Wanted: q.Epoch, Block: q.Block,
+		Bytes: vectors.Hex(q.Encode()),
 	}
 }

@@ -35,8 +35,10 @@ func TestACoordinatorStillWritesTheVectors(t *testing.T) {
 
 // withoutWelcomes drops what depends on how HPKE uses its randomness, which may change with Go's version.
 func withoutWelcomes(v vectors.File) vectors.File {
-	for i := range v.Answers {
-		v.Answers[i].Bytes = ""
+	for _, answers := range [][]vectors.Answer{v.Answers, v.BlockAnswers} {
+		for i := range answers {
+			answers[i].Bytes = ""
+		}
 	}
 	for _, timeline := range v.Timelines {
 		for i := range timeline.Steps {
@@ -90,6 +92,9 @@ func (c *craft) addAll() {
 	c.addNames()
 	c.addTimelines()
 	c.addJSON()
+	c.addBlocks()
+	c.addReceipts()
+	c.addTrustFiles()
 }
 
 func (c *craft) sign(kind signed.Kind, request, body []byte) vectors.Hex {

@@ -15,6 +15,7 @@ type timeline struct {
 	*script
 	moments []vectors.Moment
 	asked   *rekey.Request
+	block   uint64 // of the next request
 	// These are what the member must have after the last step.
 	held      rekey.Position
 	confirmed float64
@@ -59,6 +60,7 @@ func (l *timeline) step(at float64, m vectors.Moment, effects ...effect) {
 
 func (l *timeline) ask(at float64, wanted uint64) {
 	l.asked = l.request(l.held, wanted)
+	l.asked.Block = l.block
 	l.step(at, vectors.Moment{Comment: "the member asks", Request: requestVectorOf(0, l.asked)})
 }
 
@@ -71,6 +73,15 @@ func headMade(made float64, p rekey.Position) rekey.Head {
 func (l *timeline) welcomed(comment string, at, made float64, key rekey.EpochKey, effects ...effect) {
 	w := rekey.Welcome{Head: headMade(made, key.Position), Since: 1, Key: key, Path: pathOf(1, 10)}
 	l.step(at, vectors.Moment{Comment: comment, Answer: l.welcome(l.asked, w)}, effects...)
+}
+
+// passedBy has the member come back when the log has passed its epoch.
+func (l *timeline) passedBy(comment string, forked bool, effects ...effect) {
+	l.block = 32
+	l.ask(200, 0)
+	key := keyAt(8)
+	w := rekey.Welcome{Head: headMade(100, key.Position), Since: 1, Key: key, Path: pathOf(1, 10), Forked: forked, Recovered: true}
+	l.step(201, vectors.Moment{Comment: comment, Answer: l.welcome(l.asked, w)}, append(effects, holds(key.Position), confirmedAt(200))...)
 }
 
 func (l *timeline) refused(comment string, at, made float64, reason rekey.Reason, effects ...effect) {
@@ -172,6 +183,8 @@ func (c *craft) addTimelines() {
 	c.addTimeline("an event with a wrong tag", func(l *timeline) {
 		l.hears("the event", 105, l.signBody(l.tagged(l.event(10, 0), 1).Encode()), outOfStep)
 	})
+	c.addTimeline("a block request from a lost history", func(l *timeline) { l.passedBy("forked", true, reportsFork) })
+	c.addTimeline("a block request from an epoch that a recovery kept", func(l *timeline) { l.passedBy("recovered, and not forked", false) })
 	c.addTimeline("a refresh, and then a removal", func(l *timeline) {
 		l.hears("an event that excludes the member", 105, l.advance(l.event(20, 20, children{2, 3})), outOfStep)
 		l.ask(106, 0)

@@ -68,10 +68,14 @@ func (m *member) encode(q vectors.Request) vectors.Hex {
 		}
 		return leb128(n)
 	}
-	return cat("\x01\x80", leb128(uint64(len(m.Group))), vectors.Hex(m.Group),
+	prefix, block := vectors.Hex("\x01\x80"), vectors.Hex("")
+	if q.Block > 0 {
+		prefix, block = "\x01\x82", number("block", q.Block)
+	}
+	return cat(prefix, leb128(uint64(len(m.Group))), vectors.Hex(m.Group),
 		number("the member's length", uint64(m.length(q.Member))), vectors.Hex(q.Member),
 		be16(id.Suite), number("the key's length", uint64(len(id.PublicKey))), id.PublicKey, q.Nonce,
-		number("known epoch", q.Known.Epoch), q.Known.Context, number("wanted", q.Wanted))
+		number("known epoch", q.Known.Epoch), q.Known.Context, number("wanted", q.Wanted), block)
 }
 
 func (r *reader) head() (h vectors.Head) {
@@ -129,6 +133,10 @@ func (m *member) welcome(q vectors.Request, message vectors.Hex) vectors.Outcome
 		need(!m.has("wants the ids of a path to rise") || i == 0 || node.ID > w.Path[i-1].ID)
 		w.Path = append(w.Path, node)
 	}
+	if q.Block > 0 && (r.rest != "" || !m.has("takes a plain welcome for a block request")) || q.Block == 0 && len(r.rest) == 3 && m.has("takes a block's fields in any welcome") {
+		r.kind = "a block"
+		w.Forked, w.Recovered, w.Others = r.flag("forked"), r.flag("recovered"), r.others(q)
+	}
 	r.end()
 
 	if q.Wanted == 0 {
@@ -142,4 +150,23 @@ func (m *member) welcome(q vectors.Request, message vectors.Hex) vectors.Outcome
 		m.require(count == 0 || m.has("allows a path when it wanted the latest epoch") && q.Wanted == w.Head.Epoch, "allows a path when wanted is not 0")
 	}
 	return w
+}
+
+func (r *reader) others(q vectors.Request) (keys []vectors.Key) {
+	count := r.uint("the count")
+	r.require(count == 0 || q.Wanted > 0, "takes other keys with the current one")
+	need(count == 0 || count+1 == q.Block || !r.has("wants every key of a block"))
+	for i := range count {
+		key := vectors.Key{Epoch: r.wide("an epoch"), Context: r.take(32), Secret: r.take(32)}
+		r.require(key.Epoch > 0, "takes a key of epoch 0 in a block")
+		r.require(key.Epoch != q.Wanted, "takes a second key for the epoch that it wanted")
+		r.require(key.Epoch/q.Block >= q.Wanted/q.Block, "takes a key from before the block")
+		r.require(key.Epoch/q.Block <= q.Wanted/q.Block, "takes a key from after the block")
+		if i > 0 {
+			r.require(key.Epoch != keys[i-1].Epoch, "takes one epoch twice in a block")
+			r.require(key.Epoch >= keys[i-1].Epoch, "takes a block's keys in any order")
+		}
+		keys = append(keys, key)
+	}
+	return keys
 }

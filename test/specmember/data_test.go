@@ -123,3 +123,36 @@ func (m *member) splitJSON(message string) (object string, signature vectors.Hex
 	need(err == nil)
 	return message[:at] + "}", vectors.Hex(decoded)
 }
+
+func (m *member) digest(subject, event string) vectors.Hex {
+	if m.has("trims an event before it hashes it") {
+		event = strings.TrimSpace(event)
+	}
+	if m.has("leaves the subject out of a digest") {
+		subject = ""
+	}
+	return hash(vectors.Hex(subject), "\n", vectors.Hex(event))[:16]
+}
+
+// outcome returns that of the event's own receipt, or nothing.
+func (m *member) outcome(r vectors.Receipt) string {
+	type receipt struct {
+		Seq     uint64
+		Digest  vectors.Hex
+		Outcome string
+	}
+	var fields struct {
+		Result   receipt
+		Receipts []receipt
+	}
+	need(json.Unmarshal([]byte(m.openJSON(r.JSON)), &fields) == nil)
+	for _, found := range append(fields.Receipts, fields.Result) {
+		kind := " in " + r.JSON.Name
+		if (m.has("does not check the sequence"+kind) || found.Seq == r.Seq) && (m.has("does not check the digest"+kind) ||
+			found.Digest == "" && m.has("takes a receipt without a digest"+kind) ||
+			found.Digest != "" && m.same("the digest"+kind, found.Digest, m.digest(r.Subject, r.Event))) {
+			return found.Outcome
+		}
+	}
+	return ""
+}

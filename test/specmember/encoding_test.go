@@ -16,6 +16,8 @@ import (
 type member struct {
 	*vectors.File
 	bug string
+	// trusted are the keys of a trust file, if one stands in for the CoordinatorKey.
+	trusted []vectors.Hex
 	// offered collects the bugs that the code can have.
 	offered map[string]bool
 }
@@ -100,6 +102,12 @@ func (r *reader) uint(field string) (n uint64) {
 	}
 }
 
+func (r *reader) flag(field string) bool {
+	b := r.take(1)[0]
+	r.require(b <= 1, "takes a value above 1 for "+field)
+	return b != 0
+}
+
 // wide reads a number that may well need more than 32 bits.
 func (r *reader) wide(field string) uint64 {
 	return r.cut(field+" of "+r.kind, r.uint(field))
@@ -132,7 +140,11 @@ func (m *member) deployment() vectors.Hex {
 
 func (m *member) verifies(name string, request, signedPart, signature vectors.Hex) bool {
 	statement := cat(label("sign "+name), m.deployment(), hash(request), hash(signedPart))
-	return ed25519.Verify([]byte(m.CoordinatorKey), []byte(statement), []byte(signature))
+	signedBy := func(key vectors.Hex) bool { return ed25519.Verify([]byte(key), []byte(statement), []byte(signature)) }
+	if m.trusted == nil {
+		return signedBy(m.CoordinatorKey)
+	}
+	return slices.ContainsFunc(m.trusted, signedBy)
 }
 
 func reduced(littleEndian vectors.Hex) vectors.Hex {

@@ -71,7 +71,8 @@ func (f *follower) answered(a vectors.Outcome, now int64) {
 
 func (f *follower) welcomed(w vectors.Outcome, now int64) {
 	if known := f.request.Known; w.Key.Epoch < known.Epoch && !f.has("reports no fork for a lower epoch") ||
-		w.Key.Epoch == known.Epoch && w.Key.Context != known.Context && !f.has("reports no fork for another context") {
+		w.Key.Epoch == known.Epoch && w.Key.Context != known.Context && !f.has("reports no fork for another context") ||
+		w.Forked && !f.has("ignores forked") || w.Recovered && f.has("takes recovered for a fork") {
 		f.state.Forks++
 	}
 	f.adopt(w, now)

@@ -40,9 +40,8 @@ func (m *member) event(message vectors.Hex) (e event) {
 	need(rules > 0 || !m.has("refuses rules 0"))
 	need(rules < 1<<63 || !m.has("refuses a number of 64 bits"))
 	r.take(8 + 32)
-	flag := r.take(1)[0]
-	m.require(flag <= 1, "takes a flag above 1")
-	e.grafts, e.context = flag != 0, hash(label("context"), m.deployment(), body[:len(body)-len(r.rest)])
+	e.grafts = r.flag("grafts")
+	e.context = hash(label("context"), m.deployment(), body[:len(body)-len(r.rest)])
 
 	if e.root = m.id(r.uint("the root")); e.root != 0 || m.has("reads a tag in an empty group") {
 		e.tag = r.take(16)

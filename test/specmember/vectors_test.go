@@ -44,7 +44,7 @@ func checks(v *vectors.File) (all []check) {
 			return accepts(func() { m.checkGroupName(string(n.Name)) }) == n.Group && accepts(func() { m.checkMemberName(string(n.Name)) }) == n.Member
 		})
 	}
-	for _, a := range v.Answers {
+	for _, a := range slices.Concat(v.Answers, v.BlockAnswers) {
 		add("the request of "+a.Comment, func(m *member) bool { return m.encode(a.Request) == a.Request.Bytes })
 		expect("answers", a.Message, func(m *member) vectors.Outcome { return m.answer(a.Request, a.Bytes) })
 	}
@@ -84,6 +84,20 @@ func checks(v *vectors.File) (all []check) {
 			var object string
 			return accepts(func() { object = m.openJSON(j) }) == (j.Result == vectors.OK) && object == j.Object
 		})
+	}
+	for _, r := range v.Receipts {
+		add("receipts: "+r.Comment, func(m *member) bool {
+			return accepts(func() { need(m.digest(r.Subject, r.Event) == r.Digest && m.outcome(r) == r.Outcome) })
+		})
+	}
+	for _, f := range v.TrustFiles {
+		add("trust_files: "+f.Comment, func(m *member) bool {
+			var deployment vectors.Hex
+			return accepts(func() { deployment = m.trusting(f.File).deployment() }) == (f.Result == vectors.OK) && deployment == f.Deployment
+		})
+		for _, h := range f.Heads {
+			expect(f.Comment, h, func(m *member) vectors.Outcome { return m.trusting(f.File).head(h.Bytes) })
+		}
 	}
 	return all
 }

@@ -23,10 +23,13 @@ type File struct {
 	Sealed         []Sealed   `json:"sealed"`
 	Exports        []Export   `json:"exports"`
 
-	BadExportLengths []int      `json:"bad_export_lengths,omitzero"`
-	Names            []Name     `json:"names,omitzero"`
-	Timelines        []Timeline `json:"timelines,omitzero"`
-	JSON             []JSON     `json:"json,omitzero"`
+	BadExportLengths []int       `json:"bad_export_lengths,omitzero"`
+	Names            []Name      `json:"names,omitzero"`
+	Timelines        []Timeline  `json:"timelines,omitzero"`
+	JSON             []JSON      `json:"json,omitzero"`
+	BlockAnswers     []Answer    `json:"block_answers,omitzero"`
+	Receipts         []Receipt   `json:"receipts,omitzero"`
+	TrustFiles       []TrustFile `json:"trust_files,omitzero"`
 }
 
 // An Identity is a member's key pair, in each of its forms.
@@ -51,6 +54,7 @@ type Request struct {
 	Nonce    Hex    `json:"nonce"`
 	Known    Key    `json:"known"`
 	Wanted   uint64 `json:"wanted"`
+	Block    uint64 `json:"block,omitzero"`
 	Bytes    Hex    `json:"bytes"`
 }
 
@@ -77,6 +81,10 @@ type Outcome struct {
 	Since  uint64 `json:"since,omitzero"`
 	Key    Key    `json:"key,omitzero"`
 	Path   []Node `json:"path,omitzero"`
+
+	Forked    bool  `json:"forked,omitzero"`
+	Recovered bool  `json:"recovered,omitzero"`
+	Others    []Key `json:"others,omitzero"`
 }
 
 // A Result is the kind of an Outcome.
@@ -172,13 +180,34 @@ type State struct {
 
 // JSON is a signed JSON message, good or bad.
 type JSON struct {
-	Comment string `json:"comment"`
+	Comment string `json:"comment,omitzero"`
 	Name    string `json:"name"`
 	Subject string `json:"subject"`
 	Request string `json:"request"`
 	Message string `json:"message"`
 	Result  Result `json:"result"`
 	Object  string `json:"object,omitzero"`
+}
+
+// A Receipt is an event that was published, and signed JSON that may hold its receipt.
+type Receipt struct {
+	Comment string `json:"comment"`
+	Subject string `json:"subject"`
+	Event   string `json:"event"`
+	Digest  Hex    `json:"digest"`
+	Seq     uint64 `json:"seq"`
+	JSON    JSON   `json:"json"`
+	// Outcome is empty unless the message holds the event's own receipt.
+	Outcome string `json:"outcome"`
+}
+
+// A TrustFile is the text of a coordinator.pub, and heads that are checked by it.
+type TrustFile struct {
+	Comment    string    `json:"comment"`
+	File       string    `json:"file"`
+	Result     Result    `json:"result"`
+	Deployment Hex       `json:"deployment,omitzero"`
+	Heads      []Message `json:"heads,omitzero"`
 }
 
 // Hex is bytes. It is a string so that it compares with ==, and is never nil.
