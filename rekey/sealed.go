@@ -39,7 +39,7 @@ func (k EpochKey) Seal(salt Salt, plaintext, associated []byte) []byte {
 	header := append(make([]byte, 0, maxHeaderLen+len(plaintext)+sealedTagLen), sealedPrefix...)
 	header = append(wire.AppendUint(header, k.Epoch), k.Context[:contextHintLen]...)
 	header = append(header, salt[:]...)
-	return k.cipher(salt).Seal(header, zeroNonce[:], plaintext, slices.Concat(header, associated))
+	return k.cipher(salt).Seal(header, zeroNonce[:], plaintext, slices.Concat(header, associated)) //nolint:gosec // Each key seals one message.
 }
 
 // Sealed is data that Seal made, parsed but not yet authenticated.

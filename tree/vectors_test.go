@@ -80,7 +80,7 @@ func readVector(t *testing.T, name string) []row {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer f.Close()
+	defer func() { _ = f.Close() }()
 	return readRows(t, f)
 }
 
@@ -157,7 +157,7 @@ func readTrace(t *testing.T, name string) []row {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer f.Close()
+	defer func() { _ = f.Close() }()
 	unzipped, err := gzip.NewReader(f)
 	if err != nil {
 		t.Fatal(err)

@@ -15,14 +15,14 @@ func backupCommand() *cobra.Command {
 		Use:   "backup DIR",
 		Short: "Copy the log, the keyring and the users to a new directory",
 		Long: `Copy the log, the keyring and the users to a new directory. Coordinators may
-go on serving.
+keep serving.
 
 Whoever can read the backup can compute every group key in it, unless the keyring is
 encrypted. It then stays so in the backup, which needs no identity.`,
 		Example: "  coordinator backup /srv/backups/keygrove-$(date +%F)",
 		Args:    oneArgument("DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return flags.beside(cmd.Context(), func(site backup.Site) error {
+			return flags.whileServing(cmd.Context(), func(site backup.Site) error {
 				ends, err := backup.Create(cmd.Context(), site, args[0])
 				if err != nil {
 					return err
@@ -43,9 +43,9 @@ func restoreCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "restore DIR",
-		Short: "Put a backup where there is no log",
-		Long: `Put a backup where there is no log. DIR is what "coordinator backup" wrote, or
-holds what "nats stream backup" wrote, in a directory named after each stream.
+		Short: "Restore a backup to an empty data directory or server",
+		Long: `Restore a backup to an empty data directory or server. DIR is what "coordinator backup"
+wrote, or holds what "nats stream backup" wrote, in a directory named after each stream.
 
 All that happened since the backup is lost, removals too. So no coordinator
 starts on --data until "coordinator recover" has run.`,

@@ -28,8 +28,8 @@ func (s *siteFlags) addFlags(flags *pflag.FlagSet) {
 	s.identity.AddFlag(flags)
 }
 
-// beside runs f whether or not a coordinator is serving.
-func (s *siteFlags) beside(ctx context.Context, f func(backup.Site) error) error {
+// whileServing runs f whether or not a coordinator is serving.
+func (s *siteFlags) whileServing(ctx context.Context, f func(backup.Site) error) error {
 	if err := s.checkDirExists(); err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (s *siteFlags) alone(ctx context.Context, f func(backup.Site) error) error 
 	return s.open(ctx, !s.External(), f)
 }
 
-// checkDirExists keeps a mistyped --data from being made.
+// checkDirExists keeps a mistyped --data from being created.
 func (s *siteFlags) checkDirExists() error {
 	if _, err := os.Stat(s.Dir()); err != nil {
 		return fmt.Errorf("give a coordinator's data directory as --data: %w", err)
@@ -68,7 +68,7 @@ func (s *siteFlags) open(ctx context.Context, embed bool, f func(backup.Site) er
 	}
 	dial := func() (jetstream.JetStream, error) { return s.JetStream(ctx) }
 	if embed {
-		// On a port where no client looks for it.
+		// Use a port that no client knows, so that none connects meanwhile.
 		server, err := embedded.Start(embedded.Config{Dir: s.Dir(), Listen: "127.0.0.1:0"})
 		if err != nil {
 			return err

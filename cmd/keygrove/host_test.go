@@ -52,7 +52,7 @@ func TestWatchSaysThatItsCredentialsWereRevoked(t *testing.T) {
 	for range watchers {
 		lines, stdout := io.Pipe()
 		go func() {
-			defer stdout.Close()
+			defer func() { _ = stdout.Close() }()
 			var stderr strings.Builder
 			execute(ctx, "", stdout, &stderr, strings.Fields("watch --nkey alice.nk"+alice)...)
 			said <- stderr.String()

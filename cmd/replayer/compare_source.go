@@ -42,7 +42,7 @@ func (f *compareFlags) openTrace(cmd *cobra.Command) (*comparedTraffic, error) {
 	}
 	return &comparedTraffic{
 		name: filepath.Base(file.Name()), unit: "line", events: compare.FromTrace(file.Rows()),
-		notes: file.Notes, close: func() { file.Close() },
+		notes: file.Notes, close: func() { _ = file.Close() },
 	}, nil
 }
 

@@ -27,7 +27,7 @@ func checkReplaceable(flag, path, start string) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	var text io.Reader = file
 	if strings.HasSuffix(path, ".gz") {
 		if unzipped, err := gzip.NewReader(file); err == nil {

@@ -76,10 +76,10 @@ func (f *logFlags) openArchive(cmd *cobra.Command) (_ *logSource, err error) {
 		err = fmt.Errorf("the archive is of namespace %s, not %s", reader.Namespace(), f.Namespace())
 	}
 	if err != nil {
-		file.Close()
+		_ = file.Close()
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return &logSource{reader, name, func() { file.Close() }, nil}, nil
+	return &logSource{reader, name, func() { _ = file.Close() }, nil}, nil
 }
 
 // isArchive looks only into a plain file, which can be read again.
@@ -91,7 +91,7 @@ func isArchive(path string) bool {
 	if err != nil {
 		return false
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	_, err = archive.NewReader(file)
 	return err == nil
 }
@@ -118,7 +118,7 @@ func (f *logFlags) open(cmd *cobra.Command) (*openLog, error) {
 	return &openLog{log, source.name, source.close, source.server}, nil
 }
 
-// check pairs a source with the trusted key, or for want of one with its own.
+// check pairs a source with the trusted key, or if there is none with the key that the log names.
 func (f *logFlags) check(cmd *cobra.Command, source audit.Source) (*audit.Log, error) {
 	key, err := trust.LoadSet(f.TrustFile())
 	if errors.Is(err, fs.ErrNotExist) && !cmd.Flags().Changed("trust") {
@@ -137,7 +137,7 @@ func (f *logFlags) check(cmd *cobra.Command, source audit.Source) (*audit.Log, e
 func (f *logFlags) checkBy(key trust.Set, source audit.Source) (*audit.Log, error) {
 	log, err := audit.Open(source, key)
 	if err != nil {
-		// Exit code 3, since a log that was replaced whole looks just like this.
+		// Exit code 3, since a log that was replaced entirely gives the same error.
 		return nil, cli.Unverified(fmt.Errorf("%w\neither %s is the wrong key file, or your coordinator did not write this log", err, f.TrustFile()))
 	}
 	return log, nil

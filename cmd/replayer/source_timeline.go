@@ -38,7 +38,7 @@ type provenance struct {
 	ungrouped bool
 }
 
-// ask puts a question to the events. If it is about one group, a trace reads no other.
+// ask runs a query on the events. If it is about one group, a trace's other groups are skipped.
 func (f *timelineFlags) ask(cmd *cobra.Command, group string, question func(query.Timeline) error) (provenance, error) {
 	switch err := checkGroupFlag(group); {
 	case err != nil:
@@ -74,7 +74,7 @@ func (f *timelineFlags) askTrace(cmd *cobra.Command, group string, question func
 	if err != nil {
 		return provenance{}, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	rows := query.NewTrace(file.Rows(), f.algorithm)
 	err = withProgress(cmd, &rows.Progress, func() error { return question(rows) })
 	printWarnings(cmd, slices.Concat(file.Notes(), rows.Findings.Sentences("line")))

@@ -35,8 +35,8 @@ func verifyCommand() *cobra.Command {
 	var f verifyFlags
 	cmd := &cobra.Command{
 		Use:   "verify",
-		Short: "Prove that the log is whole, and that the coordinator rekeyed rightly",
-		Long: `Prove that the log is whole, and that the coordinator rekeyed rightly.
+		Short: "Check that the log is intact, and that every rekey is correct",
+		Long: `Check that the log is intact, and that every rekey is correct.
 
 With the public key it checks every signature, the hash chain, that no sequence is
 missing, and that each receipt and each rekey's structure is what the events give.
@@ -74,7 +74,7 @@ func (f *verifyFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return cmp.Or(err, f.print(cmd.OutOrStdout(), audit.WrongKeyReport(source.Namespace())))
 	}
-	// After the log's end was fixed, so that no master in it is newer than these.
+	// Read the keyring after the log's end is fixed, so that it has every master that the log uses.
 	masters, err := f.masters(key.First())
 	if err != nil {
 		return err

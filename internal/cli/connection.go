@@ -18,7 +18,7 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// Connection is the flags that say where a deployment is and how to get in.
+// Connection is the flags that say where a deployment is and how to log in.
 type Connection struct {
 	Deployment
 	options connect.Options
@@ -35,7 +35,7 @@ func (c *Connection) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.trust, "trust", "", "`FILE` with the coordinator's public key; by default coordinator.pub in --data")
 }
 
-// AddServeFlags registers a coordinator's flags: a client's, less --trust.
+// AddServeFlags registers a coordinator's flags: a client's, without --trust.
 func (c *Connection) AddServeFlags(flags *pflag.FlagSet) {
 	c.serving = true
 	c.addFlags(flags, "NATS server `URL`s, with commas between; by default an embedded server is started")
@@ -59,7 +59,7 @@ func (c *Connection) addFlags(flags *pflag.FlagSet, serverUsage string) {
 	flags.DurationVar(&c.options.Timeout, "timeout", 5*time.Second, "how long to wait for an answer")
 	flags.StringVar(&c.options.JSDomain, "js-domain", "", "JetStream `DOMAIN`")
 	flags.StringVar(&c.options.InboxPrefix, "inbox-prefix", "", "`PREFIX` of reply subjects")
-	for flag, variable := range map[string]string{
+	for flag, variable := range map[string]string{ //nolint:gosec // These are the names of variables.
 		"server": "NATS_URL", "context": "NATS_CONTEXT", "creds": "NATS_CREDS", "nkey": "NATS_NKEY",
 		"user": "NATS_USER", "password": "NATS_PASSWORD", "token": "NATS_TOKEN",
 		"tlscert": "NATS_CERT", "tlskey": "NATS_KEY", "tlsca": "NATS_CA", "timeout": "NATS_TIMEOUT",

@@ -64,7 +64,7 @@ func writeJSON(w io.Writer, object any, indent string) error {
 	if err := enc.Encode(object); err != nil {
 		return err
 	}
-	// The encoder lets direction marks and the controls above ASCII through.
+	// encoding/json does not escape direction marks or non-ASCII control characters.
 	out := bufio.NewWriter(w)
 	for _, r := range encoded.String() {
 		if r != '\n' && text.IsDisruptive(r) {

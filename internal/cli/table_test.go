@@ -53,7 +53,7 @@ func TestProgressIsSilentOffATerminal(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer f.Close()
+	defer func() { _ = f.Close() }()
 	progress := cli.NewProgress(f)
 	progress.Update("half way")
 	progress.Done()

@@ -28,7 +28,7 @@ func TestTotalsOnRealTraces(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			defer file.Close()
+			defer func() { _ = file.Close() }()
 			r, err := tryFile(t.Context(), file, everyAlgorithm())
 			if err != nil {
 				t.Fatal(err)

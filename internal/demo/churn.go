@@ -40,7 +40,7 @@ func (c *population) leave() events.Event {
 }
 
 func (d *demo) churn(ctx context.Context) (err error) {
-	c := population{random: rand.New(rand.NewPCG(1, 1))}
+	c := population{random: rand.New(rand.NewPCG(1, 1))} //nolint:gosec // Generated traffic is no secret.
 	var traffic []events.Event
 	for range crowdSize {
 		traffic = append(traffic, c.join())

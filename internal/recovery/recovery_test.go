@@ -109,7 +109,7 @@ func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
 func (s *scene) wantFaultIn(path string) {
 	f, err := os.Open(path)
 	check(s.t, err)
-	defer f.Close()
+	defer func() { _ = f.Close() }()
 	source, err := archive.NewReader(f)
 	check(s.t, err)
 	log, err := audit.Open(source, s.Key())

@@ -26,7 +26,7 @@ func (b bench) measure(ctx context.Context, r row) (figures []figure, err error)
 	if b.dir, err = os.MkdirTemp(b.dir, "keygrove-bench-"); err != nil {
 		return nil, err
 	}
-	defer os.RemoveAll(b.dir)
+	defer func() { _ = os.RemoveAll(b.dir) }()
 	b.row = r.name
 	return r.measure(ctx, &b)
 }

@@ -1,5 +1,5 @@
 // Bench measures Keygrove beside baselines, in one run and on the same server
-// settings, and prints each ratio with its target, as the table in docs/performance.md.
+// settings, and prints each ratio with its target. docs/performance.md has the figures.
 package main
 
 import (

@@ -19,7 +19,7 @@ import (
 )
 
 func TestAnnouncementsAreTheStoredBytesWithNoHeaders(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	nc := s.Server.Connect()
 	live := servicetest.Must(nc.SubscribeSync("keygrove.live.*.team"))
 	must(t, nc.Flush())
@@ -44,7 +44,7 @@ func TestANewLeaderAnnouncesTheCommitThatTheLastOneCouldNot(t *testing.T) {
 	t.Parallel()
 	for _, snapshotEvery := range []uint64{0, 1} {
 		t.Run(fmt.Sprint("snapshot-every=", snapshotEvery), func(t *testing.T) {
-			s := startScene(t)
+			s := startScenario(t)
 			var dying atomic.Bool
 			s.Restart(func(c *coordinator.Config) {
 				c.Dial, c.HeadInterval, c.SnapshotEvery = servicetest.Dialer(s.dropping(&dying, ".live.")), time.Hour, snapshotEvery
@@ -69,7 +69,7 @@ func TestANewLeaderAnnouncesTheCommitThatTheLastOneCouldNot(t *testing.T) {
 
 // A leader of the first release announces nothing itself.
 func TestRePublishStaysUntilANewCoordinatorLeads(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	must(t, s.Stop())
 	js, ctx := s.Server.JetStream(), servicetest.Context(t)
 	setRePublish := func() {

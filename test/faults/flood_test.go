@@ -24,7 +24,7 @@ import (
 // so a commit that waited behind it would never be made.
 func TestAFloodOfWelcomeRequestsDoesNotHoldUpCommits(t *testing.T) {
 	const perSecond, atOnce = 200, 256
-	s := startScene(t)
+	s := startScenario(t)
 	s.Restart(func(c *coordinator.Config) { c.WelcomeRate = perSecond })
 	nc, began := s.Server.Connect(), time.Now()
 	var sent atomic.Int64
@@ -62,7 +62,7 @@ func TestAFloodOfWelcomeRequestsDoesNotHoldUpCommits(t *testing.T) {
 }
 
 // metric sums one of the coordinator's over its labels.
-func (s *scene) metric(name string) (sum float64) {
+func (s *scenario) metric(name string) (sum float64) {
 	page := httptest.NewRecorder()
 	s.Handler().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	for _, line := range regexp.MustCompile(`(?m)^keygrove_`+name+`\b.* (\S+)$`).FindAllStringSubmatch(page.Body.String(), -1) {

@@ -56,7 +56,7 @@ func (p *process) start() {
 	}
 	log, err := os.OpenFile(p.logFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	must(p.t, err)
-	defer log.Close()
+	defer func() { _ = log.Close() }()
 	cmd, ended := command(p.t, "coordinator", p.args...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr = log, log
 	must(p.t, cmd.Start())

@@ -47,14 +47,14 @@ func wantNotReady(t testing.TB, s *service.Service, says string) {
 	})
 }
 
-func (s *scene) status(ctx context.Context) (admin.Status, error) {
+func (s *scenario) status(ctx context.Context) (admin.Status, error) {
 	nc := s.Server.Connect()
 	defer nc.Close()
 	return admin.Client{Conn: nc, Verifier: signed.NewVerifier(s.Key(), "")}.Status(ctx)
 }
 
 // awaitProblem waits until a failure of the first coordinator is in its metrics, and in the status from any.
-func (s *scene) awaitProblem(task, says string) {
+func (s *scenario) awaitProblem(task, says string) {
 	s.t.Helper()
 	natstest.Eventually(s.t, "the metric of task "+task, func() bool {
 		_, page := get(s.Service.Service, "/metrics")
@@ -67,7 +67,7 @@ func (s *scene) awaitProblem(task, says string) {
 }
 
 // dropping gives a link that, once broken, drops what is published on subjects with one of the parts.
-func (s *scene) dropping(broken *atomic.Bool, parts ...string) string {
+func (s *scenario) dropping(broken *atomic.Bool, parts ...string) string {
 	return proxy.Intercept(s.t, s.Server.URL(), func(subject string) proxy.Fate {
 		if broken.Load() && slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(subject, part) }) {
 			return proxy.Dropped
@@ -87,7 +87,7 @@ func TestALeaderThatMakesNoProgressSaysSoAndLetsAStandbyTry(t *testing.T) {
 		"answer": {requests: []string{"$JS.API"}, says: "stream KEYGROVE_"},
 	} {
 		t.Run(task, func(t *testing.T) {
-			s := startScene(t)
+			s := startScenario(t)
 			var broken atomic.Bool
 			logs := observeLogs(&s.Config)
 			s.Restart(func(config *coordinator.Config) {
@@ -121,7 +121,7 @@ func TestALeaderThatMakesNoProgressSaysSoAndLetsAStandbyTry(t *testing.T) {
 }
 
 func TestALeaderWithoutItsRequestConnectionIsNotReadyButCommits(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	requests := proxy.Start(t, s.Server.URL())
 	s.Restart(func(c *coordinator.Config) { c.Dial = dialEach(s.Server.URL(), requests.URL()) })
 	requests.Cut()
@@ -140,7 +140,7 @@ func TestAForbiddenSubjectIsNamed(t *testing.T) {
 		"keygrove.ask.>":  `subscribe: {deny: "keygrove.ask.welcome.*"}`,
 	} {
 		t.Run(subject, func(t *testing.T) {
-			s := startScene(t, natstest.Config(`no_auth_user: u, authorization { users: [
+			s := startScenario(t, natstest.Config(`no_auth_user: u, authorization { users: [
 				{user: u, password: p}, {user: limited, password: p, permissions: {`+permissions+`}}] }`))
 			must(t, s.Stop())
 			s.Config.Dial = servicetest.Dialer(strings.Replace(s.Server.URL(), "//", "//limited:p@", 1))
@@ -153,7 +153,7 @@ func TestAForbiddenSubjectIsNamed(t *testing.T) {
 
 // The server cannot tell this coordinator from one that was paused.
 func TestASilentStandbyTakesNoRequestFromTheOthers(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	var paused atomic.Bool
 	s.startStandby(func(c *coordinator.Config) { c.Dial = servicetest.Dialer(s.dropping(&paused, "")) })
 	awaitCoordinators := func(n int) {
@@ -186,7 +186,7 @@ func TestASilentStandbyTakesNoRequestFromTheOthers(t *testing.T) {
 
 // Each sees the same host name and the same path, as containers do.
 func TestOfTwoCoordinatorsAtOnePathOneLeads(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	config, path := s.Config, filepath.Join(t.TempDir(), "data")
 	own := standbyDir(t, config.Dir)
 	if err := os.Symlink(config.Dir, path); err != nil {

@@ -17,7 +17,7 @@ func TestOfTwoRacingCoordinatorsOneCommits(t *testing.T) {
 	t.Parallel()
 	for _, rivalsBatch := range []string{"the same", "another"} {
 		t.Run(rivalsBatch, func(t *testing.T) {
-			s := startScene(t)
+			s := startScenario(t)
 			fateOf, held, release := delayFirst(t, "keygrove.commit")
 			s.Restart(s.through(fateOf))
 			rival := s.startStandby(s.direct)

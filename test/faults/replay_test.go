@@ -22,7 +22,7 @@ func TestAServerRestartInMidReplayGivesTheSameState(t *testing.T) {
 	t.Parallel()
 	for stream, read := range map[string]string{"membership": "CONSUMER.MSG.NEXT.KEYGROVE_MEMBERSHIP", "rekey": "DIRECT.GET.KEYGROVE_REKEY"} {
 		t.Run(stream, func(t *testing.T) {
-			s := startScene(t)
+			s := startScenario(t)
 			// Both streams must take several reads.
 			const crowd, groups = 10_000, 2500
 			js := s.Server.JetStream()
@@ -62,7 +62,7 @@ func TestAServerRestartInMidReplayGivesTheSameState(t *testing.T) {
 }
 
 // state returns every group's position, which hashes its whole history, and its size.
-func (s *scene) state() (groups map[string]string) {
+func (s *scenario) state() (groups map[string]string) {
 	natstest.Eventually(s.t, "the coordinator's state", func() bool {
 		return s.View(s.t.Context(), func(l *ledger.Ledger, _ time.Time) error {
 			groups = map[string]string{}
@@ -76,7 +76,7 @@ func (s *scene) state() (groups map[string]string) {
 }
 
 func TestAJoinRetriedAfterTheDuplicateWindowLeavesTheMemberOut(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	ctx, js := servicetest.Context(t), s.Server.JetStream()
 	stream, err := js.Stream(ctx, s.Log.Membership.Name())
 	must(t, err)
@@ -106,7 +106,7 @@ func TestAJoinRetriedAfterTheDuplicateWindowLeavesTheMemberOut(t *testing.T) {
 }
 
 func TestEveryMessageDeliveredTwiceChangesNothing(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	twice := proxy.Intercept(t, s.Server.URL(), func(string) proxy.Fate { return proxy.Repeated })
 	p, err := publisher.New(natstest.Connect(t, twice.URL()), publisher.Config{Trust: s.Key()})
 	must(t, err)

@@ -25,11 +25,11 @@ import (
 )
 
 func TestNoSecretReachesALogLineMetricOrError(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	ctx := servicetest.Context(t)
 	out, err := os.Create(filepath.Join(t.TempDir(), "said"))
 	must(t, err)
-	defer out.Close()
+	defer func() { _ = out.Close() }()
 	fateOf, _ := once("keygrove.commit", proxy.Lost)
 	s.Restart(s.through(fateOf), func(c *coordinator.Config) {
 		c.Logger = zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(zap.NewProductionEncoderConfig()), out, zap.DebugLevel))
@@ -85,7 +85,7 @@ func TestNoSecretReachesALogLineMetricOrError(t *testing.T) {
 }
 
 // secrets returns the team's key, and those of all its nodes.
-func (s *scene) secrets() (all [][32]byte) {
+func (s *scenario) secrets() (all [][32]byte) {
 	masters, err := keyring.In(s.Config.Dir).Masters()
 	must(s.t, err)
 	natstest.Eventually(s.t, "the team's secrets", func() bool {

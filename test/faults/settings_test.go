@@ -39,7 +39,7 @@ func configOf(t testing.TB, js jetstream.JetStream, name string) (jetstream.Stre
 	return stream.CachedInfo().Config, nil
 }
 
-func (s *scene) joinMany(groups int) {
+func (s *scenario) joinMany(groups int) {
 	records := make([]events.Record, groups)
 	for i := range records {
 		records[i] = events.Record{Subject: fmt.Sprint("keygrove.membership.g", i), Data: []byte(`{"op":"join","member":"carol"}`)}
@@ -52,7 +52,7 @@ func batchLimit(records int) natstest.Option {
 }
 
 func TestOddSubjectsAroundRestartsLeaveTheLogWhole(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	for _, header := range []string{"", "junk"} {
 		s.Server.Restart()
 		s.Server.PublishRaw("keygrove.membership.caf\xe9", header, []byte("{}"))
@@ -68,7 +68,7 @@ func TestBatchesFitTheServersLimit(t *testing.T) {
 	t.Parallel()
 	for _, records := range []int{3, 100} {
 		t.Run(fmt.Sprint(records), func(t *testing.T) {
-			s := startScene(t, batchLimit(records))
+			s := startScenario(t, batchLimit(records))
 			must(t, s.Stop())
 			s.joinMany(3 * records)
 			leave := s.removeBob()
@@ -79,7 +79,7 @@ func TestBatchesFitTheServersLimit(t *testing.T) {
 }
 
 func TestBatchesFitALimitThatIsLoweredUnderALeader(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	s.Restart(func(c *coordinator.Config) { c.BatchWindow = 300 * time.Millisecond })
 	s.Server.Restart(batchLimit(10))
 	s.AwaitCommitted()
@@ -88,7 +88,7 @@ func TestBatchesFitALimitThatIsLoweredUnderALeader(t *testing.T) {
 }
 
 func TestCommitsGoOnWithoutAConsumer(t *testing.T) {
-	s := startScene(t, natstest.AccountLimits("max_consumers: 1"))
+	s := startScenario(t, natstest.AccountLimits("max_consumers: 1"))
 	must(t, s.Stop())
 	js := s.Server.JetStream()
 	natstest.Eventually(t, "the only consumer to be taken", func() bool {
@@ -102,7 +102,7 @@ func TestCommitsGoOnWithoutAConsumer(t *testing.T) {
 }
 
 func TestAnAccountThatRequiresMaxBytes(t *testing.T) {
-	s := startScene(t, natstest.AccountLimits("max_bytes_required: true, max_file: 100MB"))
+	s := startScenario(t, natstest.AccountLimits("max_bytes_required: true, max_file: 100MB"))
 	s.finish(s.removeBob())
 }
 
@@ -142,7 +142,7 @@ func TestTheLeaseGetsAsManyReplicasAsTheLog(t *testing.T) {
 }
 
 func TestALeaderRepairsWhatWasEditedOrDeleted(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	js := s.Server.JetStream()
 	edit(t, js, s.Log.Rekey.Name(), func(c *jetstream.StreamConfig) { c.AllowAtomicPublish, c.AllowDirect = false, false })
 	must(t, js.DeleteKeyValue(t.Context(), "KEYGROVE_LEASE"))
@@ -154,7 +154,7 @@ func TestALeaderRepairsWhatWasEditedOrDeleted(t *testing.T) {
 }
 
 func TestAStreamEditedToDiscardHistoryMakesTheLeaderNotReady(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	js := s.Server.JetStream()
 	edit(t, js, s.Log.Membership.Name(), func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour })
 	s.awaitProblem("settings", "--max-age=0")
@@ -198,7 +198,7 @@ func TestTheLargestEventIsRejectedAndTheNextCommits(t *testing.T) {
 }
 
 func TestAServerWithUnsoundBatchesIsWarnedOfAtEachConnection(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	link := proxy.Start(t, s.Server.URL())
 	link.Rewrite(`"version":"`+server.VERSION, `"version":"2.12.7`)
 	logs := observeLogs(&s.Config)

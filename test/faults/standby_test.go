@@ -74,7 +74,7 @@ func TestAStandbyOnTheWrongSideOfAPartitionSaysItIsBehind(t *testing.T) {
 
 // There is no partition here. The standby is connected, but cannot read the leader's commits.
 func TestAStandbyThatCannotReadTheLogSaysItIsBehind(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	var cutOff atomic.Bool
 	standby := s.startStandby(s.through(func(subject string) proxy.Fate {
 		if cutOff.Load() && strings.Contains(subject, ".GET.") {

@@ -34,7 +34,7 @@ func limit(t testing.TB, js jetstream.JetStream, name string, room int64) (lift 
 }
 
 // wantFull submits joins until one is refused, in words that name the cause.
-func (s *scene) wantFull() {
+func (s *scenario) wantFull() {
 	s.t.Helper()
 	for i := range 1000 {
 		e := events.Event{ID: uuid.NewString(), Op: events.OpJoin, Member: fmt.Sprint("filler-", i)}
@@ -51,7 +51,7 @@ func (s *scene) wantFull() {
 	s.t.Fatal("storage never filled")
 }
 
-func (s *scene) awaitStall() {
+func (s *scenario) awaitStall() {
 	s.t.Helper()
 	natstest.Eventually(s.t, "commits to fail", func() bool {
 		return strings.HasPrefix(fmt.Sprint(s.Ready()), "commits are failing: append to stream")
@@ -59,7 +59,7 @@ func (s *scene) awaitStall() {
 }
 
 func TestAFullMembershipStreamRefusesEventsAndCommitsTheRest(t *testing.T) {
-	s := startScene(t)
+	s := startScenario(t)
 	lift := limit(t, s.Server.JetStream(), s.Log.Membership.Name(), 2000)
 	s.wantFull()
 	s.AwaitCommitted()
@@ -72,7 +72,7 @@ func TestAFullRekeyStreamDelaysCommitsAndLosesNone(t *testing.T) {
 	t.Parallel()
 	for _, restart := range []bool{false, true} {
 		t.Run(fmt.Sprint("restart=", restart), func(t *testing.T) {
-			s := startScene(t)
+			s := startScenario(t)
 			epoch := s.alice.Epoch()
 			lift := limit(t, s.Server.JetStream(), s.Log.Rekey.Name(), 600) // enough for the rekey event, not for its batch
 			leave := s.removeBob()
@@ -93,7 +93,7 @@ func TestAFullRekeyStreamDelaysCommitsAndLosesNone(t *testing.T) {
 }
 
 // wantBegunAndUnheard checks that the stream has the rekey event of epoch 3, and alice has not.
-func (s *scene) wantBegunAndUnheard() {
+func (s *scenario) wantBegunAndUnheard() {
 	s.t.Helper()
 	ctx := servicetest.Context(s.t)
 	var stored int
@@ -113,18 +113,18 @@ const capacity = 1 << 20
 // an atomic batch.
 func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 	t.Parallel()
-	for name, makeRoom := range map[string]func(s *scene, dropBallast func()){
-		"space is freed": func(_ *scene, dropBallast func()) { dropBallast() },
-		"the server restarts with more": func(s *scene, _ func()) {
+	for name, makeRoom := range map[string]func(s *scenario, dropBallast func()){
+		"space is freed": func(_ *scenario, dropBallast func()) { dropBallast() },
+		"the server restarts with more": func(s *scenario, _ func()) {
 			s.Server.Restart(natstest.MaxStore(2 * capacity))
 		},
-		"the coordinator restarts, with another event waiting": func(s *scene, dropBallast func()) {
+		"the coordinator restarts, with another event waiting": func(s *scenario, dropBallast func()) {
 			must(s.t, s.Stop())
 			dropBallast()
 			s.submit(team, events.Event{Op: events.OpRotate})
 			s.Restart()
 		},
-		"both restart, at first with no more": func(s *scene, _ func()) {
+		"both restart, at first with no more": func(s *scenario, _ func()) {
 			must(s.t, s.Stop())
 			s.Server.Restart() // and forgets the rest of the batch
 			s.Server.Restart(natstest.MaxStore(2 * capacity))
@@ -132,7 +132,7 @@ func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := startScene(t, natstest.MaxStore(capacity), natstest.Sync())
+			s := startScenario(t, natstest.MaxStore(capacity), natstest.Sync())
 			must(t, s.Stop())
 			leave := s.removeBob()
 			for i := range 20 {
@@ -150,7 +150,7 @@ func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 }
 
 func TestABatchCutShortThatChangesNoKeyIsFinished(t *testing.T) {
-	s := startScene(t, natstest.MaxStore(capacity))
+	s := startScenario(t, natstest.MaxStore(capacity))
 	must(t, s.Stop())
 	for i := range 20 {
 		s.submit(fmt.Sprint("other-", i), events.Event{Op: events.OpConfigure, Settings: events.Settings{Algorithm: "alg4"}})
@@ -169,7 +169,7 @@ func TestABatchCutShortThatChangesNoKeyIsFinished(t *testing.T) {
 }
 
 // fillServer has another stream bring the server's store up to so many bytes.
-func (s *scene) fillServer(bytes int) (drop func()) {
+func (s *scenario) fillServer(bytes int) (drop func()) {
 	ctx, js := servicetest.Context(s.t), s.Server.JetStream()
 	_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "BALLAST"})
 	must(s.t, err)
@@ -182,7 +182,7 @@ func (s *scene) fillServer(bytes int) (drop func()) {
 
 // Finishing a batch must not hide a lost tail.
 func TestABatchCutShortIsDamageIfItsEventIsLost(t *testing.T) {
-	s := startScene(t, natstest.MaxStore(capacity))
+	s := startScenario(t, natstest.MaxStore(capacity))
 	must(t, s.Stop())
 	rollBack := keep(t, s.Server, "jetstream", "$G", "streams", s.Log.Membership.Name())
 	s.removeBob()

@@ -31,14 +31,14 @@ func keep(t testing.TB, server *natstest.Server, path ...string) (rollBack func(
 func TestARunningCoordinatorStopsWhenTheLogComesBackShorter(t *testing.T) {
 	t.Parallel()
 	t.Run("without its tail", func(t *testing.T) {
-		s := startScene(t)
+		s := startScenario(t)
 		rollBack := keep(t, s.Server)
 		s.Leave(team, "bob")
 		rollBack()
 		s.wantShortened()
 	})
 	t.Run("empty", func(t *testing.T) {
-		s := startScene(t)
+		s := startScenario(t)
 		s.Server.Stop()
 		must(t, os.RemoveAll(s.Server.StoreDir()))
 		s.Server.Restart()
@@ -46,7 +46,7 @@ func TestARunningCoordinatorStopsWhenTheLogComesBackShorter(t *testing.T) {
 	})
 }
 
-func (s *scene) wantShortened() {
+func (s *scenario) wantShortened() {
 	await(s.t, "the coordinator to stop", s.Done())
 	if err := s.Stop(); !errors.Is(err, ops.ErrShortened) {
 		s.t.Errorf("the coordinator stopped with: %v", err)

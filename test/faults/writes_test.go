@@ -43,7 +43,7 @@ func TestEachRecordOfACommitFails(t *testing.T) {
 		for name, fate := range breaks {
 			for _, then := range []string{"retry", "crash"} {
 				t.Run(fmt.Sprintf("%s/%s/%s", subject, name, then), func(t *testing.T) {
-					s := startScene(t)
+					s := startScenario(t)
 					fateOf, injected := once(subject, fate)
 					s.Restart(s.through(func(subject string) proxy.Fate {
 						if then == "crash" && isClosed(injected) {
@@ -75,7 +75,7 @@ func isClosed(c <-chan struct{}) bool {
 	}
 }
 
-func (s *scene) direct(c *coordinator.Config) { c.Dial = servicetest.Dialer(s.Server.URL()) }
+func (s *scenario) direct(c *coordinator.Config) { c.Dial = servicetest.Dialer(s.Server.URL()) }
 
 func TestTheFirstCommitFails(t *testing.T) {
 	t.Parallel()
@@ -99,7 +99,7 @@ func TestAPublishersWriteFails(t *testing.T) {
 	t.Parallel()
 	for name, fate := range breaks {
 		t.Run(name, func(t *testing.T) {
-			s := startScene(t)
+			s := startScenario(t)
 			fateOf, injected := once("keygrove.membership.team", fate)
 			p, err := publisher.New(natstest.Connect(t, proxy.Intercept(t, s.Server.URL(), fateOf).URL()), publisher.Config{Trust: s.Key()})
 			must(t, err)

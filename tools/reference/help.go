@@ -44,8 +44,8 @@ func describe(bin string, path []string) ([]command, error) {
 }
 
 func output(bin, program string, args []string) (string, error) {
-	cmd := exec.Command(filepath.Join(bin, program), args...)
-	cmd.Env = []string{"HOME=~"} // so that no default depends on who runs this
+	cmd := exec.Command(filepath.Join(bin, program), args...) //nolint:gosec // A program that was just built.
+	cmd.Env = []string{"HOME=~"}                              // so that no default depends on who runs this
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("%s %s: %w", program, strings.Join(args, " "), err)

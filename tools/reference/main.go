@@ -54,7 +54,7 @@ func describePrograms(source string) ([]command, error) {
 		return nil, err
 	}
 	defer func() { _ = os.RemoveAll(bin) }()
-	build := exec.Command("go", "build", "-buildvcs=false", "-o", bin, "./cmd/...")
+	build := exec.Command("go", "build", "-buildvcs=false", "-o", bin, "./cmd/...") //nolint:gosec // bin is a new temporary directory.
 	build.Dir, build.Stderr = source, os.Stderr
 	if err := build.Run(); err != nil {
 		return nil, fmt.Errorf("build the programs: %w", err)

@@ -180,7 +180,7 @@ func zip(text string) []byte {
 	var out bytes.Buffer
 	w := gzip.NewWriter(&out)
 	io.WriteString(w, text) //nolint:errcheck // A Buffer never fails.
-	w.Close()
+	_ = w.Close()
 	return out.Bytes()
 }
 

@@ -62,7 +62,7 @@ func (s storedLog) peakHeap(b *testing.B, ask question) (peak float64) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	source, err := archive.NewReader(file)
 	if err != nil {
 		b.Fatal(err)

@@ -20,7 +20,7 @@ type Feed[T any] struct {
 // Start buffers as many items as ahead says, until the iterator ends or fails, ctx is done,
 // or the Feed is stopped.
 func Start[T any](ctx context.Context, ahead int, open func(context.Context) iter.Seq2[T, error]) *Feed[T] {
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancel(ctx) //nolint:gosec // Stop calls cancel.
 	items := make(chan T, ahead)
 	f := &Feed[T]{C: items, cancel: cancel}
 	go func() {

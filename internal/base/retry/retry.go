@@ -25,7 +25,7 @@ func (b *Backoff) Next() time.Duration {
 func (b *Backoff) Wait(ctx context.Context) error { return Pause(ctx, b.Next()) }
 
 // Jitter returns a random duration from half of d to d.
-func Jitter(d time.Duration) time.Duration { return d - rand.N(max(d, 0)/2+1) }
+func Jitter(d time.Duration) time.Duration { return d - rand.N(max(d, 0)/2+1) } //nolint:gosec // Jitter is no secret.
 
 // Pause waits for d, or returns ctx's error.
 func Pause(ctx context.Context, d time.Duration) error {

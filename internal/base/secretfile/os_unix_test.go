@@ -19,7 +19,7 @@ func TestReadsAnInheritedSocket(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer syscall.Close(pair[0])
+	defer func() { _ = syscall.Close(pair[0]) }()
 	_, err = syscall.Write(pair[1], []byte("token"))
 	if err := errors.Join(err, syscall.Close(pair[1])); err != nil {
 		t.Fatal(err)

@@ -54,7 +54,7 @@ func RemoveTemporaries(dir string) error {
 	return err
 }
 
-// install fills a temporary file beside path, and has place give it that name.
+// install writes a temporary file beside path, and calls place to move it there.
 func install(path string, perm fs.FileMode, place func(from, to string) error, write func(io.Writer) error) error {
 	dir := filepath.Dir(path)
 	tmp, err := os.CreateTemp(dir, temporaryPrefix+"*")
@@ -66,7 +66,7 @@ func install(path string, perm fs.FileMode, place func(from, to string) error, w
 	if err == nil {
 		err = place(tmp.Name(), path)
 	}
-	os.Remove(tmp.Name())
+	_ = os.Remove(tmp.Name())
 	if err == nil {
 		err = SyncDir(dir)
 	}
@@ -90,7 +90,7 @@ func fill(f *os.File, perm fs.FileMode, write func(io.Writer) error) error {
 	return f.Sync()
 }
 
-// SyncDir makes the names in a directory outlast a crash.
+// SyncDir syncs a directory, so that its entries survive a crash.
 func SyncDir(dir string) error {
 	if !isUnix {
 		return nil
@@ -99,6 +99,6 @@ func SyncDir(dir string) error {
 	if err != nil {
 		return err
 	}
-	defer d.Close()
+	defer func() { _ = d.Close() }()
 	return d.Sync()
 }

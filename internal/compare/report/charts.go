@@ -100,5 +100,5 @@ func (c *chart) SVG() (template.HTML, error) {
 		return "", err
 	}
 	_, element, _ := bytes.Cut(out.Bytes(), []byte("<svg"))
-	return template.HTML("<svg" + string(element)), nil
+	return template.HTML("<svg" + string(element)), nil //nolint:gosec // The SVG writer escapes its labels.
 }

@@ -54,7 +54,7 @@ func newGroup(members int, seed uint64, run int) *group {
 	var key [32]byte
 	binary.BigEndian.PutUint64(key[:], seed)
 	binary.BigEndian.PutUint64(key[8:], uint64(run))
-	g := &group{random: rand.New(rand.NewChaCha8(key)), weights: make([]tree.Weight, members)}
+	g := &group{random: rand.New(rand.NewChaCha8(key)), weights: make([]tree.Weight, members)} //nolint:gosec // A simulation must be repeatable.
 	for seat := range g.weights {
 		g.weights[seat] = g.drawWeight()
 	}

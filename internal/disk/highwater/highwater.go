@@ -1,5 +1,6 @@
-// Package highwater remembers, outside the store, how far the log has come. JetStream
-// can lose a stream's tail in silence, and with it the removal of a member.
+// Package highwater keeps the high-water mark: a recent commit, recorded in a file outside
+// the streams. JetStream can lose a stream's last records without any error, and with them
+// the removal of a member.
 package highwater
 
 import (
@@ -18,7 +19,7 @@ import (
 	"github.com/keygrove/keygrove/ops"
 )
 
-// A File is the path of one namespace's mark.
+// A File is the path of one namespace's high-water mark.
 type File string
 
 // In returns the File for a namespace in a data directory.
@@ -28,7 +29,7 @@ func In(dataDir string, ns events.Namespace) File {
 
 const layout = "keygrove high-water mark 1\ncommit %d\nrekey %d %x\nmembership %d %x\n"
 
-// held follows the mark of a log that must not be served as it is.
+// held is appended to the file while the log needs recovery.
 const held = "held for recovery\n"
 
 // ErrHeld is what Load returns between [File.Hold] and the next [File.Save].
@@ -39,7 +40,7 @@ func (f File) Save(h ledger.Head) error { return f.write(format(h)) }
 
 // Hold keeps coordinators from starting until the mark is saved again.
 func (f File) Hold() error {
-	h, _ := f.Load() // a damaged mark is as good as none
+	h, _ := f.Load() // a damaged file counts as no mark
 	return f.write(format(h) + held)
 }
 
@@ -54,7 +55,7 @@ func format(h ledger.Head) string {
 	return fmt.Sprintf(layout, h.Commit, h.Rekey.Seq, h.Rekey.Hash[:], h.Membership.Seq, h.Membership.Hash[:])
 }
 
-// Load returns the mark, whose Commit is 0 if there is none. It does so with [ErrHeld] too.
+// Load returns the mark, also with [ErrHeld]. Its Commit is 0 if there is none.
 func (f File) Load() (ledger.Head, error) {
 	text, err := os.ReadFile(string(f))
 	if errors.Is(err, fs.ErrNotExist) {

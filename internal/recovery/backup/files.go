@@ -10,7 +10,7 @@ import (
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
-// copyUsers leaves a users file that is there already, which knows of later revocations.
+// copyUsers keeps an existing users file, since that may record later revocations.
 func copyUsers(fromDir, toDir string) (copied bool, err error) {
 	users, err := os.ReadFile(datadir.Dir(fromDir).Users())
 	if err == nil {

@@ -22,7 +22,7 @@ type Restored struct {
 // Restore puts a backup on a site that has no log, and holds it for recovery: all that
 // happened since the backup is a lost tail. Replicas 0 means as many as there were.
 func Restore(ctx context.Context, site Site, from string, replicas int) (r Restored, err error) {
-	// Should the second fail to arrive, the first is the one that holds the roster.
+	// The membership stream goes first: if the other fails, it still gives the roster.
 	streams := []string{site.Namespace.MembershipStream(), site.Namespace.RekeyStream()}
 	for _, name := range streams {
 		if err := site.checkRoomFor(ctx, from, name); err != nil {
@@ -45,10 +45,10 @@ func Restore(ctx context.Context, site Site, from string, replicas int) (r Resto
 	for i, name := range streams {
 		if err := streamIn(from, name).Load(ctx, site.JetStream, replicas); err != nil {
 			if errors.Is(err, errTakenMeanwhile) {
-				i-- // that one is someone else's
+				i-- // another client created that stream, so it must not be removed
 			}
 			site.remove(ctx, streams[:i+1])
-			return r, fmt.Errorf("%w\nNo log was restored: mend the cause, and restore again", err)
+			return r, fmt.Errorf("%w\nNo log was restored: fix the cause, and restore again", err)
 		}
 	}
 	r.Users, err = copyUsers(from, site.Dir)
@@ -107,7 +107,7 @@ func (s Site) checkKeyring(from string) (inBackup bool, err error) {
 	return true, nil
 }
 
-// remove makes room for another attempt. If it fails, that attempt says what is in the way.
+// remove deletes what a failed restore created. If that fails too, the next restore reports it.
 func (s Site) remove(ctx context.Context, streams []string) {
 	for _, name := range streams {
 		_ = s.JetStream.DeleteStream(context.WithoutCancel(ctx), name)

@@ -111,7 +111,7 @@ func (s Stream) Load(ctx context.Context, js jetstream.JetStream, replicas int) 
 	} else if err != nil {
 		return err
 	}
-	defer data.Close()
+	defer func() { _ = data.Close() }()
 	if replicas > 0 {
 		m.Config.Replicas = replicas
 	}

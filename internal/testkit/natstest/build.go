@@ -27,7 +27,7 @@ func Main(m *testing.M) {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
-	defer os.RemoveAll(dir)
+	defer func() { _ = os.RemoveAll(dir) }()
 	built.dir, built.programs = dir, map[string]error{}
 	m.Run() // the test binary exits with this result
 }

@@ -16,8 +16,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// patience is long because a busy machine is no reason to fail.
-const patience = 60 * time.Second
+// waitTimeout is long, so that a busy machine does not fail a test.
+const waitTimeout = 60 * time.Second
 
 // An Option changes a server's settings.
 type Option func(*server.Options)
@@ -142,7 +142,7 @@ func (s *Server) JetStream(options ...nats.Option) jetstream.JetStream {
 func Connect(t testing.TB, url string, options ...nats.Option) *nats.Conn {
 	t.Helper()
 	nc, err := nats.Connect(url, append([]nats.Option{
-		nats.Timeout(patience),
+		nats.Timeout(waitTimeout),
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(20 * time.Millisecond),
 		nats.ReconnectJitter(20*time.Millisecond, 20*time.Millisecond),
@@ -167,10 +167,10 @@ func JetStream(t testing.TB, nc *nats.Conn) jetstream.JetStream {
 // Eventually waits until cond holds, and fails the test if it never does.
 func Eventually(t testing.TB, what string, cond func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitTimeout)
 	for pause := time.Millisecond; !cond(); pause = min(2*pause, 50*time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("gave up after %v waiting for: %s", patience, what)
+			t.Fatalf("gave up after %v waiting for: %s", waitTimeout, what)
 		}
 		time.Sleep(pause)
 	}
@@ -183,7 +183,7 @@ func run(t testing.TB, options *server.Options) *server.Server {
 		t.Fatalf("configure a NATS server: %v", err)
 	}
 	s.Start()
-	if s.Addr() == nil || !s.ReadyForConnections(patience) {
+	if s.Addr() == nil || !s.ReadyForConnections(waitTimeout) {
 		shutDown(s)
 		t.Fatalf("the NATS server on port %d did not start", options.Port)
 	}
@@ -213,7 +213,7 @@ func (s *Server) PublishRaw(subject, header string, data []byte) {
 		line = fmt.Sprintf("PUB %s ack %d", subject, len(data))
 	}
 	_, err = fmt.Fprintf(conn, "CONNECT {\"headers\":true,\"verbose\":false,\"pedantic\":false}\r\nSUB ack 1\r\n%s\r\n%s%s\r\n", line, header, data)
-	check(s.t, errors.Join(err, conn.SetDeadline(time.Now().Add(patience))))
+	check(s.t, errors.Join(err, conn.SetDeadline(time.Now().Add(waitTimeout))))
 	for lines := bufio.NewScanner(conn); lines.Scan(); {
 		if ack := lines.Text(); strings.HasPrefix(ack, `{"stream"`) {
 			return

@@ -47,7 +47,7 @@ func (n *Node) Start() {
 	}
 	log, err := os.OpenFile(n.LogFile(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	check(n.t, err)
-	defer log.Close()
+	defer func() { _ = log.Close() }()
 	cmd := exec.Command(n.program, config)
 	cmd.Stdout, cmd.Stderr = log, log
 	_, err = cmd.StdinPipe() // open until Wait
@@ -100,7 +100,7 @@ func (n *Node) reload(system connect.Options) {
 	defer nc.Close()
 	// The first reload adds an account, and only the second connects its imports.
 	for range 2 {
-		m, err := nc.Request("$SYS.REQ.SERVER."+nc.ConnectedServerId()+".RELOAD", nil, patience)
+		m, err := nc.Request("$SYS.REQ.SERVER."+nc.ConnectedServerId()+".RELOAD", nil, waitTimeout)
 		check(n.t, err)
 		var answer server.ServerAPIResponse
 		check(n.t, json.Unmarshal(m.Data, &answer))

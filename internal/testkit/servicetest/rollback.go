@@ -21,7 +21,7 @@ func (s *Service) Checkpoint() (rollBack func()) {
 		}
 		s.Server.Restart()
 	}
-	whileStopped(func(live, saved string) error { return copyPrivate(live, saved) })
+	whileStopped(copyPrivate)
 	return func() {
 		whileStopped(func(live, saved string) error { return copyPrivate(saved, live) })
 	}

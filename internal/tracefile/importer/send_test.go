@@ -215,7 +215,7 @@ func TestKubernetesTeamsGoThroughAndVerify(t *testing.T) {
 		t.Skip("set KEYGROVE_TRACES to the folder of the real traces")
 	}
 	must(t, err)
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	p, err := Check(t.Context(), file.Rows(), Options{})
 	must(t, err)
 	defer p.Close()

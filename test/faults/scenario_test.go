@@ -19,9 +19,9 @@ import (
 
 const team = "team"
 
-// A scene is a service in this process with a recorder, and a group of alice and bob, which
+// A scenario is a service in this process with a recorder, and a group of alice and bob, which
 // bob is to leave.
-type scene struct {
+type scenario struct {
 	*servicetest.Service
 	*recorder
 	t           *testing.T
@@ -29,9 +29,9 @@ type scene struct {
 	aliceConfig member.Config
 }
 
-func startScene(t *testing.T, options ...natstest.Option) *scene {
+func startScenario(t *testing.T, options ...natstest.Option) *scenario {
 	t.Parallel()
-	s := &scene{Service: servicetest.StartOn(t, natstest.Start(t, options...)), t: t}
+	s := &scenario{Service: servicetest.StartOn(t, natstest.Start(t, options...)), t: t}
 	s.recorder = newWitness(t, s.Key())
 	s.listen(s.Server.Connect())
 	s.bob, s.aliceConfig = s.Join(team, "bob"), s.Enrol(team, "alice")
@@ -40,14 +40,14 @@ func startScene(t *testing.T, options ...natstest.Option) *scene {
 }
 
 // run starts the stopped coordinator, and does not wait for it to be ready.
-func (s *scene) run() {
+func (s *scenario) run() {
 	started, err := servicetest.Run(s.t, s.Config)
 	must(s.t, err)
 	s.Service.Service = started
 }
 
 // startStandby starts a second coordinator, and waits until it has read the log.
-func (s *scene) startStandby(option servicetest.Option) *service.Service {
+func (s *scenario) startStandby(option servicetest.Option) *service.Service {
 	config := s.Config
 	config.Dir = standbyDir(s.t, config.Dir)
 	option(&config)
@@ -65,12 +65,12 @@ func awaitCurrent(t testing.TB, s *service.Service) {
 }
 
 // through has a coordinator reach the server through a proxy that decides each message's fate.
-func (s *scene) through(fateOf func(subject string) proxy.Fate) servicetest.Option {
+func (s *scenario) through(fateOf func(subject string) proxy.Fate) servicetest.Option {
 	url := proxy.Intercept(s.t, s.Server.URL(), fateOf).URL()
 	return func(c *coordinator.Config) { c.Dial = servicetest.Dialer(url) }
 }
 
-func (s *scene) submit(group string, e events.Event) uint64 {
+func (s *scenario) submit(group string, e events.Event) uint64 {
 	s.t.Helper()
 	e.ID = uuid.NewString()
 	seq, err := s.Publisher.Submit(servicetest.Context(s.t), group, e)
@@ -79,13 +79,13 @@ func (s *scene) submit(group string, e events.Event) uint64 {
 	return seq
 }
 
-func (s *scene) removeBob() uint64 {
+func (s *scenario) removeBob() uint64 {
 	return s.submit(team, events.Event{Op: events.OpLeave, Member: "bob"})
 }
 
 // finish checks that bob's leave keeps him out, that work goes on, and that the log
 // agrees with all that anyone was told.
-func (s *scene) finish(leave uint64) {
+func (s *scenario) finish(leave uint64) {
 	s.t.Helper()
 	ctx := servicetest.Context(s.t)
 	result, err := s.Publisher.Await(ctx, team, leave)
