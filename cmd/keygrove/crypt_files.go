@@ -108,13 +108,18 @@ func writeStream(w io.Writer, write func(io.Writer) error) error {
 
 // writeFile leaves a regular file as it was unless write succeeds.
 func writeFile(path string, input fs.FileInfo, force bool, write func(io.Writer) error) error {
-	mode := fs.FileMode(0o600)
-	switch existing, err := os.Stat(path); {
+	existing, err := os.Stat(path)
+	var failure error
+	noted := func(w io.Writer) error {
+		failure = write(w)
+		return failure
+	}
+	switch {
 	case errors.Is(err, fs.ErrNotExist):
+		err = createFile(path, noted)
 	case err != nil:
-		return err
 	case !existing.Mode().IsRegular(): // a device or a named pipe must not be replaced
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		file, err := os.OpenFile(path, os.O_WRONLY, 0) //nolint:gosec // the user's own argument
 		if err != nil {
 			return err
 		}
@@ -123,18 +128,29 @@ func writeFile(path string, input fs.FileInfo, force bool, write func(io.Writer)
 		// A pattern such as *.age that matches two files would otherwise destroy the second.
 		return fmt.Errorf("the output file %s exists; add --force to replace it", path)
 	default:
-		mode = existing.Mode().Perm()
-		if path, err = filepath.EvalSymlinks(path); err != nil {
-			return err
+		var target string
+		if target, err = filepath.EvalSymlinks(path); err == nil {
+			err = secretfile.Replace(target, existing.Mode().Perm(), noted)
 		}
 	}
-	var failure error
-	err := secretfile.Replace(path, mode, func(w io.Writer) error {
-		failure = write(w)
-		return failure
-	})
 	if failure != nil {
 		return fmt.Errorf("%w\nnothing was written to %s", failure, path)
 	}
 	return err
+}
+
+// createFile does not wait for the disk, which can take longer than the encryption. No
+// earlier file is at stake.
+func createFile(path string, write func(io.Writer) error) error {
+	partial, err := os.CreateTemp(filepath.Dir(path), ".tmp-*")
+	if err != nil {
+		return fmt.Errorf("write %s: %w", path, errors.Unwrap(err))
+	}
+	if err = errors.Join(writeStream(partial, write), partial.Close()); err == nil {
+		err = os.Rename(partial.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(partial.Name()))
+	}
+	return nil
 }

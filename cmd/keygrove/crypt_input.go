@@ -45,7 +45,7 @@ func newInput(ctx context.Context, source io.Reader, name string, info fs.FileIn
 		ahead.free <- make([]byte, blockSize)
 	}
 	go ahead.fill(source, name)
-	in.Reader = bufio.NewReader(ahead)
+	in.Reader = bufio.NewReaderSize(ahead, 64<<10)
 	return in
 }
 
