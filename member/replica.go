@@ -122,8 +122,8 @@ func (m *Member) askForWelcome(ctx context.Context) (welcome, error) {
 // renew shows the leader that the replica is alive, until ctx is done.
 func (m *Member) renew(ctx context.Context) {
 	subject := ask.RenewalSubject(m.config.Namespace, m.config.Group, m.replica.service)
-	for interval := minRenewalInterval; ctx.Err() == nil; {
-		sent := time.Now()
+	for interval, sent := minRenewalInterval, time.Now(); retry.Pause(ctx, interval-time.Since(sent)) == nil; {
+		sent = time.Now()
 		attempt, cancel := context.WithTimeout(ctx, interval)
 		reply, err := m.conn.RequestWithContext(attempt, subject, []byte(m.config.Name))
 		cancel()
@@ -136,6 +136,5 @@ func (m *Member) renew(ctx context.Context) {
 		default:
 			interval = min(max(time.Duration(answer.Timeout)/renewalsPerTimeout, minRenewalInterval), maxRenewalInterval)
 		}
-		_ = retry.Pause(ctx, interval-time.Since(sent))
 	}
 }

@@ -2,7 +2,6 @@ package projection
 
 import (
 	"iter"
-	"maps"
 	"strings"
 
 	"github.com/keygrove/keygrove/events"
@@ -36,9 +35,19 @@ func (s *nameSet) add(name string) {
 	(*s)[strings.Clone(name)] = struct{}{}
 }
 
-// Replicas yields the names of the members that enrolled themselves, in no particular
-// order. Each is its service's name, a slash, and more.
-func (g *Group) Replicas() iter.Seq[string] { return maps.Keys(g.replicas.members) }
+// Replicas yields the members that enrolled themselves, with their groups, in no particular
+// order. Each name is its service's, a slash, and more.
+func (s *State) Replicas() iter.Seq2[*Group, string] {
+	return func(yield func(*Group, string) bool) {
+		for _, g := range s.groups {
+			for name := range g.replicas.members {
+				if !yield(g, name) {
+					return
+				}
+			}
+		}
+	}
+}
 
 func (rs *replicas) has(name string) bool {
 	_, ok := rs.members[name]

@@ -66,6 +66,7 @@ type Coordinator struct {
 
 	epochs         recent.Map[epochName, storedEpoch]
 	readingWaiting sync.Mutex
+	renewals       renewals
 
 	workers sync.WaitGroup
 	serving chan struct{} // closed once the log has been read and requests are taken
@@ -152,7 +153,7 @@ func (c *Coordinator) serve(ctx context.Context) error {
 	for _, work := range []func(context.Context){
 		c.lease.Run, c.confirmCurrency, c.saveHighWater, c.checkBeforeSnapshot, c.watchKeyring,
 		c.sendHeartbeats, c.checkProgress, c.checkAnswers, c.maintainStreams, c.maintainLease,
-		c.announceHeads, c.rotateKeys, c.moveMembers,
+		c.announceHeads, c.rotateKeys, c.moveMembers, c.expireEnrolments,
 	} {
 		c.workers.Go(func() { work(ctx) })
 	}

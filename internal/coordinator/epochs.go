@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
@@ -25,7 +26,10 @@ type storedEpoch struct {
 	commitSeq uint64
 }
 
-var errEmptyEpoch = errors.New("the group was empty in that epoch")
+var (
+	errEmptyEpoch = errors.New("the group was empty in that epoch")
+	errWrongKey   = errors.New("the server's records give a key that does not match its epoch's tag")
+)
 
 // findEpochKey unwraps the key of an epoch that has been committed.
 func (c *Coordinator) findEpochKey(ctx context.Context, name epochName) (rekey.EpochKey, error) {
@@ -44,7 +48,8 @@ func (c *Coordinator) findEpochKey(ctx context.Context, name epochName) (rekey.E
 	key := rekey.EpochKey{Position: position, Secret: master.Unwrap(position.Context, stored.wrapped)}
 	if !stored.event.Confirms(key.Secret) {
 		c.epochs.Set(name, storedEpoch{})
-		return rekey.EpochKey{}, fmt.Errorf("the key that the server's records give for epoch %d does not match its tag", name.epoch)
+		c.health.Report(health.Lookup, errWrongKey)
+		return rekey.EpochKey{}, errWrongKey
 	}
 	return key, nil
 }
@@ -69,7 +74,7 @@ func (c *Coordinator) findEpoch(ctx context.Context, name epochName) (stored sto
 	if err == nil && order != 0 {
 		err = c.search(probe)
 	}
-	if err == nil {
+	if c.health.Report(health.Lookup, err); err == nil {
 		c.epochs.Set(name, stored)
 	}
 	return stored, err

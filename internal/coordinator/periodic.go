@@ -72,7 +72,7 @@ func (c *Coordinator) rotateKeys(ctx context.Context) {
 		rotate := events.Event{Op: events.OpRotate, ID: "rotate-" + period.Format(time.RFC3339Nano), Actor: actor, Reason: "scheduled"}
 		var changes []change
 		for _, head := range heads {
-			changes = append(changes, change{head.Group, rotate})
+			changes = append(changes, change{c.config.Namespace.Subject(events.TopicMembership, head.Group), rotate})
 		}
 		if err := c.publish(ctx, changes, 0); err != nil {
 			return err
@@ -87,7 +87,7 @@ func (c *Coordinator) moveMembers(ctx context.Context) {
 	c.whileLeading(ctx, health.Move, stepPause, func() error {
 		var changes []change
 		err := c.replica.Load().read(ctx, func(l *ledger.Ledger) error {
-			changes = moves(l)
+			changes = moves(c.config.Namespace, l)
 			return nil
 		})
 		if err != nil {
@@ -97,7 +97,7 @@ func (c *Coordinator) moveMembers(ctx context.Context) {
 	})
 }
 
-func moves(l *ledger.Ledger) (changes []change) {
+func moves(ns events.Namespace, l *ledger.Ledger) (changes []change) {
 	if !slices.ContainsFunc(l.Installations(), func(in ledger.Installation) bool {
 		return in.Master != l.Master() && l.LeavesUnder(in.Master) > 0
 	}) {
@@ -110,7 +110,7 @@ func moves(l *ledger.Ledger) (changes []change) {
 				continue
 			}
 			refresh.Member = m.Name
-			if changes = append(changes, change{g.Name, refresh}); len(changes) == movesAtOnce {
+			if changes = append(changes, change{ns.Subject(events.TopicMembership, g.Name), refresh}); len(changes) == movesAtOnce {
 				return changes
 			}
 		}
@@ -119,8 +119,8 @@ func moves(l *ledger.Ledger) (changes []change) {
 }
 
 type change struct {
-	group string
-	event events.Event
+	subject string
+	event   events.Event
 }
 
 // publish puts the coordinator's own events in the log like anyone's, a step at a
@@ -136,7 +136,7 @@ func (c *Coordinator) publish(ctx context.Context, changes []change, pause time.
 			if err != nil {
 				return err
 			}
-			records[i] = events.Record{Subject: c.config.Namespace.Subject(events.TopicMembership, ch.group), Data: data}
+			records[i] = events.Record{Subject: ch.subject, Data: data}
 		}
 		last, err := c.requestLog.Membership.AppendAll(ctx, records)
 		if err != nil {

@@ -44,6 +44,7 @@ func (c *Coordinator) takeRequests(ctx context.Context) error {
 	} {
 		c.openEndpoint(ctx, e)
 	}
+	c.subscriptions.add(ask.RenewalSubject(ns, "*", "*"), false, c.answerRenewal)
 	c.subscriptions.add(ns.AdminSubject(admin.VerbHeartbeat), false, c.peers.hear)
 	if err := c.heartbeat(); err != nil {
 		return err

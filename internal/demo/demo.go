@@ -60,12 +60,12 @@ func Run(ctx context.Context, w io.Writer) (err error) {
 	if d.publisher, err = publisher.New(d.conn, publisher.Config{Trust: d.service.Key(), Actor: "demo"}); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{d.service.AwaitReady, d.runSteps, d.verify, d.compare} {
+	for _, step := range []func(context.Context) error{d.service.AwaitReady, d.runSteps, d.replicas, d.verify, d.compare} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
-	d.printf("\nNext: run `coordinator serve`.")
+	d.printf("\nNext: run `coordinator serve`. examples/orders is a whole service with replicas.")
 	return nil
 }
 

@@ -34,7 +34,7 @@ func (d *demo) verify(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.printf("\n3. The log is verified")
+	d.printf("\n4. The log is verified")
 	d.printf("   %d events in %d signed commits; %d rekeys recomputed byte for byte", report.Events, report.Commits, report.Recomputed)
 	return nil
 }
@@ -59,7 +59,7 @@ func (d *demo) compare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.printf("\n4. Algorithms are compared on that log")
+	d.printf("\n5. Algorithms are compared on that log")
 	d.printf("   %-9s  %9s  %10s  %9s  %12s", "algorithm", "join cost", "leave cost", "keys sent", "against alg3")
 	for _, r := range report.Results {
 		d.printf("   %-9s  %9.2f  %10.2f  %9d  %+11.1f%%", r.Algorithm, r.JoinCost, r.LeaveCost, r.Keys, 100*r.Change)

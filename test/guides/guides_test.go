@@ -1,10 +1,12 @@
 package guides
 
 import (
+	"os"
 	"os/exec"
 	"testing"
 
 	"github.com/keygrove/keygrove/internal/testkit/doctest"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 )
 
 func TestGuides(t *testing.T) {
@@ -12,6 +14,7 @@ func TestGuides(t *testing.T) {
 	for name, follow := range map[string]func(*desk){
 		"readme":        followTheReadme,
 		"first steps":   besideACoordinator("docs/getting-started.md"),
+		"services":      runTheExample,
 		"libraries":     buildAProgramOutside,
 		"operations":    replaceTheMaster,
 		"signing key":   besideACoordinator("docs/signing-key.md"),
@@ -40,6 +43,14 @@ func besideACoordinator(page string) func(*desk) {
 		d.serveEmbedded()
 		d.Run(d.t, page)
 	}
+}
+
+func runTheExample(d *desk) {
+	build := exec.CommandContext(d.t.Context(), "go", "build", "-o", d.Dir, "./examples/orders/producer", "./examples/orders/worker")
+	build.Dir = natstest.ModuleRoot(d.t)
+	d.check(build.Run())
+	d.Env = append(d.Env, d.Env[0]+string(os.PathListSeparator)+d.Dir) // PATH
+	besideACoordinator("docs/services.md")(d)
 }
 
 func runACluster(d *desk) {

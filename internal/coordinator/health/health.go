@@ -48,6 +48,8 @@ var (
 	Heads       = Task{"heads", "cannot announce heads", noEffect}
 	Rotate      = Task{"rotate", "cannot rotate keys", noEffect}
 	Move        = Task{"move", "cannot move members to the new master", noEffect}
+	Expire      = Task{"expire", "cannot remove silent replicas", noEffect}
+	Lookup      = Task{"lookup", "cannot look up a past epoch", noEffect}
 	Keyring     = Task{"keyring", "the keyring would not do for a restart", noEffect}
 	HighWater   = Task{"highwater", "cannot save the high-water mark, so a lost tail could go unnoticed", noEffect}
 	Snapshot    = Task{"snapshot", "cannot write a snapshot, so the next start will be slower", noEffect}
@@ -58,7 +60,7 @@ var (
 // Tasks lists them all. Of two that fail, the earlier is the likelier cause.
 var Tasks = []Task{
 	Permissions, Commit, Replay, Read, Progress, Answer, Settings, Streams, Version, Consumer,
-	Lease, Bucket, Heartbeat, Announce, Heads, Rotate, Move, Keyring, HighWater, Snapshot, AccessLog, OldLog,
+	Lease, Bucket, Heartbeat, Announce, Heads, Rotate, Move, Expire, Lookup, Keyring, HighWater, Snapshot, AccessLog, OldLog,
 }
 
 // A Problem is a task whose last attempt failed.

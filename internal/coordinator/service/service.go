@@ -34,13 +34,7 @@ func StartEmbedded(ctx context.Context, config coordinator.Config, host embedded
 	if err != nil {
 		return nil, err
 	}
-	config.Dial = func(options ...nats.Option) (jetstream.JetStream, error) {
-		nc, err := server.Connect(options...)
-		if err != nil {
-			return nil, err
-		}
-		return jetstream.New(nc)
-	}
+	config.Dial = Dialer(server)
 	s, err := Start(ctx, config)
 	if err != nil {
 		server.Close()
@@ -52,6 +46,17 @@ func StartEmbedded(ctx context.Context, config coordinator.Config, host embedded
 			func() float64 { return float64(server.CertificateExpiry().Unix()) })
 	}
 	return s, nil
+}
+
+// Dialer returns the [coordinator.Config.Dial] for an embedded server.
+func Dialer(server *embedded.Server) func(...nats.Option) (jetstream.JetStream, error) {
+	return func(options ...nats.Option) (jetstream.JetStream, error) {
+		nc, err := server.Connect(options...)
+		if err != nil {
+			return nil, err
+		}
+		return jetstream.New(nc)
+	}
 }
 
 // Start returns once the start-up checks have passed, while the log is still being
