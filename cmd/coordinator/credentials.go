@@ -43,10 +43,14 @@ func listCredentialsCommand(users *usersFile) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			table := text.NewTable("name", "role", "namespace", "groups", "issued")
+			table := text.NewTable("name", "role", "namespace", "groups", "issued", "app")
 			for _, u := range list {
+				var app string
+				if u.App != nil {
+					app = u.App.Name + ": " + strings.Join(u.App.Subjects, ",")
+				}
 				table.Add(text.String(u.Name), text.String(string(u.Role)), text.String(string(u.Namespace)),
-					text.String(strings.Join(u.Groups, ",")), text.String(u.Issued.Format(time.RFC3339)))
+					text.String(strings.Join(u.Groups, ",")), text.String(u.Issued.Format(time.RFC3339)), text.String(app))
 			}
 			return format.Write(cmd.OutOrStdout(), struct {
 				Credentials []access.User `json:"credentials"`
@@ -60,10 +64,11 @@ func listCredentialsCommand(users *usersFile) *cobra.Command {
 func revokeCredentialsCommand(users *usersFile) *cobra.Command {
 	return &cobra.Command{
 		Use:   "revoke NAME",
-		Short: "Shut a user out, and drop its connections",
-		Long: `Shut a user out, and drop its connections.
+		Short: "Revoke a user's credentials, and close its connections",
+		Long: `Revoke a user's credentials, and close its connections.
 
-This changes no group's key. To take a member out of a group, use "keygrove leave".`,
+This changes no group's key. To take a member out of a group, use "keygrove leave".
+A service's replicas can no longer renew, and are removed after the replica timeout.`,
 		Args: oneArgument("NAME"),
 		ValidArgsFunction: func(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
 			list, _ := users.load()
@@ -116,7 +121,7 @@ func (f *usersFile) registry() access.Registry {
 	return access.Registry(datadir.Dir(f.Dir()).Users())
 }
 
-// load does not let a mistyped path pass for an empty list.
+// load fails for a missing path, so that a typing mistake does not show an empty list.
 func (f *usersFile) load() ([]access.User, error) {
 	given := f.path
 	if given == "" {
@@ -129,7 +134,7 @@ func (f *usersFile) load() ([]access.User, error) {
 	return users, err
 }
 
-// report says what was done, and what it still takes for that to hold.
+// report says what was done, and any step that is left before it takes effect.
 func (f *usersFile) report(cmd *cobra.Command, done string) error {
 	fmt.Fprintln(cmd.OutOrStdout(), done)
 	served, err := f.registry().Served()

@@ -23,12 +23,12 @@ func issueCredentialsCommand(users *usersFile) *cobra.Command {
 	f := issueFlags{users: users}
 	cmd := &cobra.Command{
 		Use:   "issue NAME --role ROLE",
-		Short: "Let a new user in, and write its nkey file or bundle",
-		Long: `Let a new user in, and write its nkey file. Keygrove's commands and the nats CLI
+		Short: "Add a user, and write its nkey file or bundle",
+		Long: `Add a user, and write its nkey file. Keygrove's commands and the nats CLI
 take that file as --nkey. With --out-bundle, write instead one file that also has
 the servers, the trusted key and the namespace, for --bundle.
 
-Clients, each held to --namespace:
+Clients, each limited to --namespace:
   publisher    changes the membership of its groups
   member       follows the keys of its groups
   service      the same, and adds and removes its own replicas, named NAME/...

@@ -29,6 +29,7 @@ func TestABundleIsAllThatAClientNeeds(t *testing.T) {
 	if info, err := os.Stat("hr.json"); err != nil || runtime.GOOS != "windows" && info.Mode().Perm() != 0o600 {
 		t.Errorf("the bundle is %v, %v", info, err)
 	}
+	m.credentials(0, "people: people.>", "list")
 	hr, err := connect.Open("hr.json")
 	m.check(err)
 	defer hr.Close()

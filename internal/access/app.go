@@ -66,7 +66,8 @@ func (a *App) check(role Role, ns events.Namespace) error {
 	return nil
 }
 
-func (a *App) account() string { return "app-" + a.Name }
+// appAccount names a directory of the store, so it can never change.
+func appAccount(name string) string { return "app-" + name }
 
 // A message on an application's subject passes three accounts, through service imports:
 //
@@ -74,8 +75,8 @@ func (a *App) account() string { return "app-" + a.Name }
 //	application:  _IN.orders.new  is mapped to orders.new, stored, and imported to
 //	each user:    _IN.orders.new  is mapped to orders.new, and delivered
 //
-// A server maps a subject once in each account, so the prefixes keep a message from going
-// round. A stream import cannot do the last step: it skips what came by a service import.
+// A server maps a subject once in each account, so the prefixes keep a message from
+// looping. A stream import cannot do the last step: it skips what came by a service import.
 const (
 	outPrefix = "_OUT."
 	inPrefix  = "_IN."
@@ -90,7 +91,7 @@ func (a *App) grants() (all []grant) {
 		return nil
 	}
 	send := func(kind grantKind, subject, exported string) {
-		all = append(all, grant{kind: kind, account: a.account(), subject: exported, local: outPrefix + subject, mappedFrom: subject})
+		all = append(all, grant{kind: kind, account: appAccount(a.Name), subject: exported, local: outPrefix + subject, mappedFrom: subject})
 	}
 	for _, subject := range a.Subjects {
 		send(ask, subject, inPrefix+subject)
@@ -101,7 +102,7 @@ func (a *App) grants() (all []grant) {
 		send(ask, subject, subject)
 	}
 	// Push consumers, and so watchers of buckets, deliver to an inbox.
-	return append(all, newGrant(listen, a.account(), "_INBOX.>"))
+	return append(all, newGrant(listen, appAccount(a.Name), "_INBOX.>"))
 }
 
 // deliveries is what the application imports from a user's account.
@@ -112,12 +113,12 @@ func (a *App) deliveries(account string) (all []grant) {
 	return all
 }
 
-// appStores returns the limit of each application's file streams, by account.
+// appStores returns the limit of each application's file streams, by name.
 func appStores(users []User) map[string]int64 {
 	stores := map[string]int64{}
 	for _, u := range users {
 		if a := u.App; a != nil {
-			stores[a.account()] = max(stores[a.account()], cmp.Or(a.Store, DefaultAppStore))
+			stores[a.Name] = max(stores[a.Name], cmp.Or(a.Store, DefaultAppStore))
 		}
 	}
 	return stores

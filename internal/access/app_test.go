@@ -235,6 +235,43 @@ func TestAnApplicationsStreamsOutlastARestart(t *testing.T) {
 	}
 }
 
+func TestAnApplicationsStreamsOutlastItsUsers(t *testing.T) {
+	onBoth(t, func(t *testing.T, d *deployment) {
+		js := dial(t, d.issue(appUser("old", access.Service, "shop")))
+		_, err := js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "ORDERS", Subjects: []string{"orders.>"}})
+		check(t, err)
+		request(t, js.Conn(), &nats.Msg{Subject: "orders.new"})
+		d.revoke("old")
+		js = dial(t, d.issue(appUser("new", access.Service, "shop")))
+		if answer := request(t, js.Conn(), &nats.Msg{Subject: "orders.new"}); !strings.Contains(string(answer.Data), `"seq":2`) {
+			t.Errorf("the stream answered %s", answer.Data)
+		}
+	})
+}
+
+func TestAnApplicationThatDoesNotFitStillGetsIn(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	s, err := embedded.Start(embedded.Config{Dir: dir, Listen: "127.0.0.1:0", MaxStore: 8 << 20})
+	check(t, err)
+	t.Cleanup(s.Close)
+	registry := access.Registry(datadir.Dir(dir).Users())
+	issue := func(u access.User) jetstream.JetStream {
+		key := filepath.Join(dir, u.Name+".nk")
+		_, err := registry.Issue(t.Context(), u, key)
+		check(t, err)
+		return dial(t, connect.Options{DataDir: dir, NKey: key})
+	}
+	if _, err := issue(appUser("large", access.Member, "shop")).AccountInfo(t.Context()); !errors.Is(err, jetstream.ErrJetStreamNotEnabled) {
+		t.Errorf("with a limit over the server's, got %v", err)
+	}
+	check(t, registry.Revoke(t.Context(), "large"))
+	small := appUser("small", access.Member, "shop")
+	small.App.Store = 1 << 20
+	_, err = issue(small).CreateStream(t.Context(), jetstream.StreamConfig{Name: "ORDERS"})
+	check(t, err)
+}
+
 func TestApplicationMistakes(t *testing.T) {
 	for subjects, want := range map[string]string{
 		"":                    "at least one subject",

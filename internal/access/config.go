@@ -10,24 +10,24 @@ import (
 const systemAccount = "SYS"
 
 // serverConfig returns the nats-server configuration that lets in these users,
-// who must be valid, and nobody else.
-func serverConfig(users []User) (string, error) {
+// who must be valid, and nobody else. The applications must include theirs.
+func serverConfig(users []User, appStores map[string]int64) (string, error) {
 	if len(users) == 0 {
-		// A server without users lets everyone in. Give it one whose key is lost.
+		// A server without users lets everyone in. Give it one whose seed is discarded.
 		public, _, err := NewKey()
 		if err != nil {
 			return "", err
 		}
 		users = []User{{Role: System, NKey: public}}
 	}
-	exports, deliveries := map[string][]grant{}, map[string][]grant{} // by account
+	exports, deliveries := map[string][]grant{}, map[string][]grant{} // by account; by application
 	for _, u := range users {
 		for _, g := range u.exports() {
 			exports[g.account] = append(exports[g.account], g)
 		}
 		if a := u.App; a != nil {
 			exports[u.account()] = a.deliveries(u.account())
-			deliveries[a.account()] = append(deliveries[a.account()], exports[u.account()]...)
+			deliveries[a.Name] = append(deliveries[a.Name], exports[u.account()]...)
 		}
 	}
 	var accounts strings.Builder
@@ -36,10 +36,9 @@ func serverConfig(users []User) (string, error) {
 	}
 	write(systemAccount, logins(users, System))
 	write(StreamsAccount, "jetstream: enabled\n", logins(users, Coordinator, Operator))
-	stores := appStores(users)
-	for _, app := range slices.Sorted(maps.Keys(stores)) {
-		limits := fmt.Sprintf("jetstream: {max_file: %d, max_mem: %d}\n", stores[app], appMemory)
-		write(app, limits, mappingsConfig([]mapping{inbound}), importsConfig(deliveries[app]))
+	for _, name := range slices.Sorted(maps.Keys(appStores)) {
+		limits := fmt.Sprintf("jetstream: {max_file: %d, max_mem: %d}\n", appStores[name], appMemory)
+		write(appAccount(name), limits, mappingsConfig([]mapping{inbound}), importsConfig(deliveries[name]))
 	}
 	for _, u := range users {
 		if u.Role.IsClient() {

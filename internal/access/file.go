@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
+	"slices"
 
 	"github.com/nats-io/nkeys"
 
@@ -21,6 +23,7 @@ const (
 	fileHeader  = "# Keygrove users, format 2. Change this file only with 'coordinator credentials'.\n"
 	firstHeader = "# Keygrove users, format 1. Change this file only with 'coordinator credentials'.\n"
 	userPrefix  = "# user "
+	appPrefix   = "# app "
 	endOfList   = "# end of users\n"
 	maxFileSize = 64 << 20
 )
@@ -30,28 +33,42 @@ type Revision string
 
 func revisionOf(content []byte) Revision { return Revision(fmt.Sprintf("%x", sha256.Sum256(content))) }
 
+// A listing is what a users file was made from.
+type listing struct {
+	users []User
+	// apps is the storage limit of each application that was ever issued, by name. An
+	// application outlasts its users, since a server that is reloaded without an account
+	// does not serve its streams when the account returns.
+	apps map[string]int64
+}
+
 // Load reads a users file. A missing one lists nobody.
 func Load(path string) ([]User, Revision, error) {
+	list, revision, err := load(path)
+	return list.users, revision, err
+}
+
+func load(path string) (list listing, _ Revision, _ error) {
 	f, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, revisionOf(nil), nil
+		return list, revisionOf(nil), nil
 	} else if err != nil {
-		return nil, "", err
+		return list, "", err
 	}
 	defer f.Close()
 	content, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if err != nil {
-		return nil, "", err
+		return list, "", err
 	}
-	users, err := parse(content)
+	list, err = parse(content)
 	if err != nil {
-		return nil, "", fmt.Errorf("users file %s: %w", path, err)
+		return list, "", fmt.Errorf("users file %s: %w", path, err)
 	}
-	return users, revisionOf(content), nil
+	return list, revisionOf(content), nil
 }
 
-func save(path string, users []User) (Revision, error) {
-	content, err := format(users)
+func save(path string, list listing) (Revision, error) {
+	content, err := format(list)
 	if err != nil {
 		return "", err
 	}
@@ -69,54 +86,70 @@ func writeFile(path string, content []byte) error {
 	})
 }
 
-func format(users []User) ([]byte, error) {
+func format(list listing) ([]byte, error) {
 	content := []byte(fileHeader)
-	for _, u := range users {
+	for _, u := range list.users {
 		record, err := json.Marshal(u)
 		if err != nil {
 			return nil, err
 		}
 		content = fmt.Appendf(content, "%s%s\n", userPrefix, record)
 	}
-	config, err := serverConfig(users)
+	apps := map[string]int64{}
+	maps.Copy(apps, list.apps)
+	maps.Copy(apps, appStores(list.users))
+	for _, name := range slices.Sorted(maps.Keys(apps)) {
+		content = fmt.Appendf(content, "%s%s %d\n", appPrefix, name, apps[name])
+	}
+	config, err := serverConfig(list.users, apps)
 	return fmt.Appendf(content, "%s\n%s", endOfList, config), err
 }
 
-func parse(content []byte) (users []User, err error) {
+func parse(content []byte) (listing, error) {
 	if len(content) > maxFileSize {
-		return nil, fmt.Errorf("over the limit of %d MiB", maxFileSize>>20)
+		return listing{}, fmt.Errorf("over the limit of %d MiB", maxFileSize>>20)
 	}
-	// A copy may have come by way of Windows.
+	// A copy may have Windows line endings.
 	content = bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
-	list, ok := bytes.CutPrefix(content, []byte(fileHeader))
+	lines, ok := bytes.CutPrefix(content, []byte(fileHeader))
 	if !ok {
-		list, ok = bytes.CutPrefix(content, []byte(firstHeader))
+		lines, ok = bytes.CutPrefix(content, []byte(firstHeader))
 	}
 	if !ok {
-		return nil, errors.New("line 1: not written by this version of 'coordinator credentials'")
+		return listing{}, errors.New("line 1: not written by this version of 'coordinator credentials'")
 	}
-	names, keys := map[string]bool{}, map[string]bool{}
-	for line := range bytes.Lines(list) {
-		if string(line) == endOfList {
-			return users, nil
+	list, names, keys := listing{apps: map[string]int64{}}, map[string]bool{}, map[string]bool{}
+	number := 1
+	for line := range bytes.Lines(lines) {
+		if number++; string(line) == endOfList {
+			return list, nil
+		}
+		if name, store, ok := parseApp(line); ok {
+			list.apps[name] = store
+			continue
 		}
 		u, err := parseUser(line)
 		if err == nil && (names[u.Name] || keys[u.NKey]) {
 			err = fmt.Errorf("the name or key of %q is listed twice", u.Name)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", len(users)+2, err)
+			return listing{}, fmt.Errorf("line %d: %w", number, err)
 		}
 		names[u.Name], keys[u.NKey] = true, true
-		users = append(users, u)
+		list.users = append(list.users, u)
 	}
-	return nil, errors.New("the list of users is cut short")
+	return listing{}, errors.New("the list of users is cut short")
+}
+
+func parseApp(line []byte) (name string, store int64, ok bool) {
+	_, err := fmt.Sscanf(string(line), appPrefix+"%s %d\n", &name, &store)
+	return name, store, err == nil && validName.MatchString(name) && store > 0
 }
 
 func parseUser(line []byte) (u User, err error) {
 	record, ok := bytes.CutPrefix(line, []byte(userPrefix))
 	if !ok {
-		return u, errors.New("expected a user")
+		return u, errors.New("expected a user or an application")
 	}
 	if err := json.Unmarshal(record, &u); err != nil {
 		return u, err

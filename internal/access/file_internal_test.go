@@ -13,12 +13,14 @@ func FuzzUsersFile(f *testing.F) {
 		f.Fatal(err)
 	}
 	f.Add([]byte(fileHeader + userPrefix + `{"name":"hr","role":"publisher","groups":["a","b"],"nkey":"` + string(key) + "\"}\n" + endOfList))
+	f.Add([]byte(fileHeader + userPrefix + `{"name":"w","role":"service","groups":["a"],"app":{"name":"a","subjects":["a.>"]},"nkey":"` +
+		string(key) + "\"}\n" + appPrefix + "b 1\n" + endOfList))
 	f.Fuzz(func(t *testing.T, content []byte) {
-		users, err := parse(content)
-		if err != nil {
+		list, err := parse(content)
+		if err != nil || len(list.users) == 0 { // without users, each writing has a new key
 			return
 		}
-		written, err := format(users)
+		written, err := format(list)
 		if err != nil {
 			return
 		}

@@ -64,11 +64,9 @@ func (g *Gate) SetUsers(users []User) error {
 	}
 	var err error
 	g.appStores = appStores(users)
-	for name := range g.appStores {
-		if app, unknown := g.server.LookupAccount(name); unknown == nil && app.JetStreamEnabled() {
-			if refused := app.UpdateJetStreamLimits(g.appLimits(name)); refused != nil {
-				g.server.Errorf("Cannot change the limit of %s: %v", name, refused)
-			}
+	for name, store := range g.appStores {
+		if app, unused := g.server.LookupAccount(appAccount(name)); unused == nil {
+			g.limitApp(app, store)
 		}
 	}
 	for _, e := range gone {

@@ -22,10 +22,8 @@ func (g *Gate) setUp(u User) (*server.User, error) {
 		return nil, err
 	}
 	if u.App != nil {
-		app, err := g.startApp(u.App.account())
-		if err != nil {
-			return nil, err
-		}
+		app, _ := g.server.LookupOrRegisterAccount(appAccount(u.App.Name))
+		g.limitApp(app, g.appStores[u.App.Name])
 		deliveries := u.App.deliveries(account.Name)
 		if err := g.link(app, deliveries, deliveries, []mapping{inbound}); err != nil {
 			return nil, err
@@ -41,25 +39,24 @@ func (g *Gate) setUp(u User) (*server.User, error) {
 	}}, nil
 }
 
-// startApp makes an application's account, and loads its streams, unless that is done.
-func (g *Gate) startApp(name string) (*server.Account, error) {
-	app, _ := g.server.LookupOrRegisterAccount(name)
-	if app.JetStreamEnabled() {
-		return app, nil
-	}
-	if err := app.EnableJetStream(g.appLimits(name), nil); err != nil {
-		return nil, fmt.Errorf("%w: every application's --app-store must fit in the server's --max-store and free space", err)
-	}
-	return app, nil
-}
-
-func (g *Gate) appLimits(name string) map[string]server.JetStreamAccountLimits {
+// limitApp sets an application's limits, and the first time loads its streams. If the
+// limits do not fit in the server's, its users still get their keys.
+func (g *Gate) limitApp(app *server.Account, store int64) {
 	const unlimited = -1
-	return map[string]server.JetStreamAccountLimits{"": {
-		MaxStore: g.appStores[name], MaxMemory: appMemory,
+	limits := map[string]server.JetStreamAccountLimits{"": {
+		MaxStore: store, MaxMemory: appMemory,
 		MaxStreams: unlimited, MaxConsumers: unlimited, MaxAckPending: unlimited,
 		MemoryMaxStreamBytes: unlimited, StoreMaxStreamBytes: unlimited,
 	}}
+	var err error
+	if app.JetStreamEnabled() {
+		err = app.UpdateJetStreamLimits(limits)
+	} else {
+		err = app.EnableJetStream(limits, nil)
+	}
+	if err != nil {
+		g.server.Errorf("Cannot give %s its JetStream storage: %v: every application's --app-store must fit in --max-store and the free space", app.Name, err)
+	}
 }
 
 // link gives an account its imports and mappings, and other accounts the exports for them.

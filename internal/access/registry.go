@@ -53,7 +53,7 @@ func (r Registry) issue(ctx context.Context, u User, saveSeed func([]byte) error
 		if slices.ContainsFunc(users, named(u.Name)) {
 			return nil, fmt.Errorf("%q already has credentials: revoke them first, or choose another name", u.Name)
 		}
-		// A crash after this leaves a key that opens nothing.
+		// A crash after this leaves a key file that the server does not accept.
 		return append(users, u), saveSeed(seed)
 	})
 }
@@ -86,14 +86,14 @@ func (r Registry) edit(ctx context.Context, change func([]User) ([]User, error))
 	if err := secretfile.InheritOwner(lock.Path()); err != nil {
 		return err
 	}
-	users, _, err := Load(string(r))
+	list, _, err := load(string(r))
 	if err != nil {
 		return err
 	}
-	if users, err = change(users); err != nil {
+	if list.users, err = change(list.users); err != nil {
 		return err
 	}
-	revision, err := save(string(r), users)
+	revision, err := save(string(r), list)
 	if err != nil {
 		return err
 	}
@@ -103,8 +103,8 @@ func (r Registry) edit(ctx context.Context, change func([]User) ([]User, error))
 	return nil
 }
 
-// Confirm records that the running server enforces a revision. Going through
-// files, this needs no credentials and works however the server listens.
+// Confirm records that the running server enforces a revision. It uses a file,
+// so it needs no credentials and does not depend on the server's address.
 func (r Registry) Confirm(revision Revision) error {
 	return writeFile(r.confirmation(), []byte(revision))
 }

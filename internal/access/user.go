@@ -2,9 +2,9 @@
 // keeps the list of users, and enforces one table of roles in two ways: through
 // a [Gate] in the embedded server, and as configuration for a cluster.
 //
-// A server checks no permission on a reply subject: the answer goes wherever the
-// asker says, within the asker's account. So each client has an account to
-// itself, which imports nothing but what that client may use anyway.
+// A server checks no permission on a reply subject: an answer goes to any subject
+// that the requester names, within its account. So each client has its own account,
+// which imports only what that client may use anyway.
 package access
 
 import (
@@ -22,7 +22,7 @@ import (
 // A Role is a kind of user.
 type Role string
 
-// Clients are held to one namespace. The other roles run the deployment, and
+// Clients are limited to one namespace. The other roles run the deployment, and
 // are not limited.
 const (
 	Publisher   Role = "publisher"   // changes its groups' membership
@@ -39,7 +39,7 @@ func Roles() []Role {
 	return []Role{Publisher, Member, Service, Auditor, Coordinator, Operator, System}
 }
 
-// IsClient reports whether the role lives apart from the streams, in one namespace.
+// IsClient reports whether the role is limited to one namespace, outside the streams' account.
 func (r Role) IsClient() bool { return r.hasGroups() || r == Auditor }
 
 func (r Role) hasGroups() bool { return r == Publisher || r == Member || r == Service }

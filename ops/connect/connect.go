@@ -137,7 +137,7 @@ func (o Options) natsOptions() ([]nats.Option, error) {
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(250 * time.Millisecond),
 		nats.ReconnectJitter(time.Second, 2*time.Second),
-		// A link that goes silent is given up within half a minute.
+		// A connection that stops answering is dropped within half a minute.
 		nats.PingInterval(10 * time.Second),
 		nats.PermissionErrOnSubscribe(true),
 	}

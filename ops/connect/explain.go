@@ -11,11 +11,11 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// explain adds the place and a hint to a failure to connect.
+// explain adds the address and a hint to a failure to connect.
 func (o Options) explain(err error) error {
 	if _, ok := errors.AsType[*url.Error](err); ok {
-		// The parser's message quotes the URL, password and all.
-		return fmt.Errorf("connect to %s: not a valid URL; write nats://HOST:PORT", o.place())
+		// The parser's message quotes the URL, with any password in it.
+		return fmt.Errorf("connect to %s: not a valid URL; write nats://HOST:PORT", o.address())
 	}
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	refused := errors.Is(err, nats.ErrAuthorization)
@@ -30,14 +30,14 @@ func (o Options) explain(err error) error {
 	case untrusted:
 		hint = "; check the host's name, and give its certificate authority with --tlsca"
 	}
-	return fmt.Errorf("connect to %s: %w%s", o.place(), err, hint)
+	return fmt.Errorf("connect to %s: %w%s", o.address(), err, hint)
 }
 
-// place names what was dialled, without any user, password or token in it.
-func (o Options) place() string {
+// address names what was dialled, without any user, password or token in it.
+func (o Options) address() string {
 	if o.Server == "" {
 		return fmt.Sprintf("context %q", o.Context)
 	}
-	// A password may hold anything, commas too, so all before the last @ goes.
+	// A password may hold anything, commas too, so all before the last @ is left out.
 	return o.Server[strings.LastIndex(o.Server, "@")+1:]
 }

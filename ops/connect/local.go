@@ -25,7 +25,7 @@ func (o Options) findLocal() (server string, operator []nats.Option, err error) 
 	local := strings.TrimSpace(string(text))
 	switch {
 	case len(o.servers()) > 0 && !o.namesOnly(local):
-		// Any other server could pass the key's signature on to the real one.
+		// Any other server could relay the signed nonce to the local one, and log in as the operator.
 		return o.Server, nil, nil
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return "", nil, fmt.Errorf("find the local server: %w", err)

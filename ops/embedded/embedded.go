@@ -181,7 +181,7 @@ func (s *Server) Close() {
 	s.closing.Do(func() {
 		close(s.stop)
 		s.watching.Wait()
-		// Whoever listens on that port next must not be offered the operator's key.
+		// Local commands must not log in as the operator to the next server on that port.
 		os.Remove(s.dir.ServerURL())
 		if s.nats != nil {
 			s.nats.Shutdown()

@@ -17,7 +17,7 @@ type logger struct {
 
 func newLogger(log *zap.Logger) *logger { return &logger{SugaredLogger: log.Named("nats").Sugar()} }
 
-// Noticef demotes the server's many notices.
+// Noticef logs the server's many notices at debug level.
 func (l *logger) Noticef(format string, args ...any) { l.Debugf(format, args...) }
 
 // Tracef drops traces, which hold messages' contents.
