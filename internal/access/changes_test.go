@@ -75,7 +75,7 @@ func TestRevokeDropsOnlyThatUser(t *testing.T) {
 		}
 
 		request(t, stayer, &nats.Msg{Subject: ours})
-		d.sendUntilHeard(t, "keygrove.rekey.ours", rekeys)
+		d.sendUntilHeard(t, "keygrove.live.rekey.ours", rekeys)
 		if got := d.stored(t); got[ours+".by.leaver"] != 1 || got[ours+".by.stayer"] != 1 || got[ours] != 0 {
 			t.Errorf("the streams hold %v, want the two events from before and after", got)
 		}

@@ -94,9 +94,8 @@ func (d *deployment) setUp(t *testing.T, replicas int) {
 		for _, config := range []jetstream.StreamConfig{
 			{Name: n.MembershipStream(), Subjects: []string{p + ".membership.>"}},
 			{
-				Name:      n.RekeyStream(),
-				Subjects:  []string{p + ".rekey.*", p + ".receipts.*", n.CommitSubject(), n.MasterSubject()},
-				RePublish: &jetstream.RePublish{Source: p + ".*.*", Destination: p + ".live.{{wildcard(1)}}.{{wildcard(2)}}"},
+				Name:     n.RekeyStream(),
+				Subjects: []string{p + ".rekey.*", p + ".receipts.*", n.CommitSubject(), n.MasterSubject()},
 			},
 		} {
 			config.Replicas, config.AllowAtomicPublish, config.AllowDirect = replicas, true, true

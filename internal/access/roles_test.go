@@ -62,14 +62,14 @@ var requests = []struct{ allowed, subject, body string }{
 
 // Each row is a subscription, and a subject on which the coordinator then sends.
 var subscriptions = []struct{ allowed, subject, sent string }{
-	{". M B . . . O", "keygrove.live.rekey.ours", "keygrove.rekey.ours"},
-	{". . . . . . O", "keygrove.live.rekey.theirs", "keygrove.rekey.theirs"},
-	{". . . . . . O", "keygrove.live.rekey.*", "keygrove.rekey.ours"},
-	{". . . . . . O", "shard.live.rekey.ours", "shard.rekey.ours"},
+	{". M B . . . O", "keygrove.live.rekey.ours", "keygrove.live.rekey.ours"},
+	{". . . . . . O", "keygrove.live.rekey.theirs", "keygrove.live.rekey.theirs"},
+	{". . . . . . O", "keygrove.live.rekey.*", "keygrove.live.rekey.ours"},
+	{". . . . . . O", "shard.live.rekey.ours", "shard.live.rekey.ours"},
 	{". M B . . . O", "keygrove.live.head.ours", "keygrove.live.head.ours"},
 	{". . . . . . O", "keygrove.live.head.theirs", "keygrove.live.head.theirs"},
-	{"P . B * . . O", "keygrove.live.receipts.ours", "keygrove.receipts.ours"},
-	{". . . * . . O", "keygrove.live.receipts.theirs", "keygrove.receipts.theirs"},
+	{"P . B * . . O", "keygrove.live.receipts.ours", "keygrove.live.receipts.ours"},
+	{". . . * . . O", "keygrove.live.receipts.theirs", "keygrove.live.receipts.theirs"},
 	{". . . . . . O", "keygrove.rekey.ours", "keygrove.rekey.ours"},
 	{". . . . . . O", "keygrove.receipts.ours", "keygrove.receipts.ours"},
 	{". . . . . . O", "keygrove.commit", "keygrove.commit"},
