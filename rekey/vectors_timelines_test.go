@@ -110,9 +110,7 @@ func (l *timeline) follows(comment string, at float64) {
 
 func (c *craft) addTimelines() {
 	first := keyAt(5).Position
-	rival := func(epoch uint64) rekey.EpochKey {
-		return rekey.EpochKey{Position: rekey.Position{Epoch: epoch, Context: arbitrary("rival", epoch)}, Secret: arbitrary("rival")}
-	}
+	rival := rekey.EpochKey{Position: rekey.Position{Epoch: 5, Context: arbitrary("rival", 5)}, Secret: arbitrary("rival")}
 	c.addTimeline("heads that are late, repeated or early", func(l *timeline) {
 		l.head("a head from before the welcome", 103, -1, keyAt(6).Position)
 		l.head("a head as old as the welcome", 103, 0, keyAt(6).Position)
@@ -168,16 +166,16 @@ func (c *craft) addTimelines() {
 		l.welcomed("a welcome to a lower epoch", 115, 14, keyAt(5), holds(first), confirmedAt(114), reportsFork)
 	})
 	c.addTimeline("a head of another history", func(l *timeline) {
-		l.head("this epoch with another context", 105, 5, rival(5).Position, outOfStep)
+		l.head("this epoch with another context", 105, 5, rival.Position, outOfStep)
 		l.ask(106, 0)
-		l.welcomed("a welcome to that history", 107, 6, rival(5), holds(rival(5).Position), confirmedAt(106), reportsFork)
+		l.welcomed("a welcome to that history", 107, 6, rival, holds(rival.Position), confirmedAt(106), reportsFork)
 	})
 	c.addTimeline("a head that contradicts an earlier key", func(l *timeline) {
 		l.follows("a rekey event", 110)
-		l.head("the epoch before with another context", 110.5, 10.25, rival(5).Position, outOfStep)
+		l.head("the epoch before with another context", 110.5, 10.25, rival.Position, outOfStep)
 	})
 	c.addTimeline("an event of another history", func(l *timeline) {
-		l.header.Previous = rival(5).Context
+		l.header.Previous = rival.Context
 		l.hears("another previous context", 105, l.rotation(), outOfStep)
 	})
 	c.addTimeline("an event with a wrong tag", func(l *timeline) {

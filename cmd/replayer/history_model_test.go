@@ -28,6 +28,7 @@ type model struct {
 type modelEpoch struct {
 	setting int // the index of the one that it began under
 	ended   time.Time
+	hasKey  bool
 }
 
 type modelIdentity struct {
@@ -83,7 +84,7 @@ func (m *model) commit() {
 		if len(m.epochs) > 0 {
 			m.epochs[len(m.epochs)-1].ended = m.changed
 		}
-		m.epochs, m.changed = append(m.epochs, modelEpoch{setting: len(m.settings) - 1}), time.Time{}
+		m.epochs, m.changed = append(m.epochs, modelEpoch{setting: len(m.settings) - 1, hasKey: len(m.present) > 0}), time.Time{}
 	}
 	for _, id := range m.present {
 		if !slices.Contains(m.all, id) {
@@ -184,12 +185,16 @@ func checkEpochAgainst(t *testing.T, m *model, epoch uint64) int {
 	for i, reader := range slices.Concat(r.Members, r.Later) {
 		got[reader.KeyID] = i >= len(r.Members)
 	}
+	e, limit := m.epochs[epoch-1], time.Duration(0)
+	if e.hasKey {
+		limit = slices.Min(m.settings[e.setting:])
+	}
 	for _, id := range m.all {
-		if id.fetched[epoch] {
+		if e.hasKey && id.fetched[epoch] {
 			want[id.keyID] = epoch < id.first
 		}
 	}
-	if limit := slices.Min(m.settings[m.epochs[epoch-1].setting:]); !maps.Equal(got, want) || time.Duration(r.History) != limit {
+	if !maps.Equal(got, want) || time.Duration(r.History) != limit {
 		t.Errorf("epoch %d is held to %s and read by\n%v; in the model to %s, and by\n%v", epoch, r.History, got, limit, want)
 	}
 	return len(r.Later)

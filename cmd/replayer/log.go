@@ -101,7 +101,7 @@ func (f *listFlags) runFollowing(cmd *cobra.Command) error {
 	for timeline := query.Timeline(log); ; timeline = (audit.Follower{Log: log.Log, Server: log.server}) {
 		l, err := query.List(cmd.Context(), timeline, f.filter)
 		if cmd.Context().Err() != nil {
-			return nil //nolint:nilerr // An interrupt is the way to stop.
+			return nil // an interrupt is the way to stop
 		}
 		if err == nil {
 			warnOfGaps(cmd, l.Gaps)

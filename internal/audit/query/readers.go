@@ -102,7 +102,9 @@ func (r *readersBuilder) capture(at Moment) {
 	r.Moment = at
 	if g := r.state.Group(r.group); g != nil {
 		r.Group, r.Epoch, r.Members = g.Name, g.Epoch, r.joins.roster(g)
-		r.BackwardSecrecy, r.History = g.Settings.BackwardSecrecy, events.Duration(g.Settings.History)
+		if r.BackwardSecrecy = g.Settings.BackwardSecrecy; g.Tree.Len() > 0 { // an empty group has no key to share
+			r.History = events.Duration(g.Settings.History)
+		}
 	}
 }
 
