@@ -70,6 +70,7 @@ func (f *compareFlags) run(cmd *cobra.Command) error {
 	}
 	defer traffic.close()
 
+	config.Deployed = !f.trace.given()
 	result, err := runComparison(cmd, traffic.events, config)
 	if err != nil {
 		return logError(err)

@@ -28,7 +28,9 @@ func costsCommand() *cobra.Command {
 		Long: `Show what rekeying cost, by group and period.
 
 Keys and bytes are those of the rekey events in the log. MEAN, P99 and WORST count
-the keys in one of them. SAVED compares with a commit for each change.`,
+the keys in one of them. SAVED compares with a commit for each change. The last two
+columns are the bytes that a member receives in a day, with NATS framing: one that only
+opens data, and one that also seals. An imported change counts at its file's time.`,
 		Example: `  replayer costs
   replayer costs --period day --merge-groups --from 2026-03-01 --format csv`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
@@ -43,8 +45,8 @@ the keys in one of them. SAVED compares with a commit for each change.`,
 		}
 		return nil
 	})
-	timeFlag(cmd, &f.query.From, "from", "count commits from this `TIME` on, such as 2026-03-01 (UTC)")
-	timeFlag(cmd, &f.query.Until, "until", "count commits before this `TIME`")
+	timeFlag(cmd, &f.query.From, "from", "count changes from this `TIME` on, such as 2026-03-01 (UTC)")
+	timeFlag(cmd, &f.query.Until, "until", "count changes before this `TIME`")
 	f.format.AddFlag(cmd)
 	f.source.addFlags(cmd)
 	return cmd
@@ -74,14 +76,19 @@ func (f *costsFlags) run(cmd *cobra.Command) error {
 }
 
 func (f *costsFlags) table(bill *query.Bill) *text.Table {
-	t := text.NewTable("period", "group", "changes", "rekeys", "keys_sent", "bytes", "mean", "p99", "worst", "keys_unbatched", "saved")
+	reader, sealer := "reader_bytes_per_day", "sealer_bytes_per_day"
+	if f.format == cli.FormatTable {
+		reader, sealer = "reader/day", "sealer/day"
+	}
+	t := text.NewTable("period", "group", "changes", "rekeys", "keys_sent", "bytes", "mean", "p99", "worst", "keys_unbatched", "saved", reader, sealer)
 	for _, c := range bill.Results {
 		saved := text.Float(c.Saved, 4)
 		if f.format == cli.FormatTable {
 			saved = text.Number(fmt.Sprintf("%.1f%%", 100*c.Saved))
 		}
 		t.Add(text.String(cmp.Or(c.Period, string(query.All))), text.String(cmp.Or(c.Group, "*")), text.Int(c.Changes), text.Int(c.Rekeys),
-			text.Int(c.Keys), text.Int(c.Bytes), text.Float(c.Mean, 2), text.Int(c.P99), text.Int(c.Worst), text.Int(c.Unbatched), saved)
+			text.Int(c.Keys), text.Int(c.Bytes), text.Float(c.Mean, 2), text.Int(c.P99), text.Int(c.Worst), text.Int(c.Unbatched), saved,
+			text.Int(c.Reader), text.Int(c.Sealer))
 	}
 	return t
 }

@@ -2,6 +2,7 @@ package compare
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
 	"io"
 	"runtime"
@@ -50,7 +51,7 @@ func peakHeap(b *testing.B, members, changes int) float64 {
 	var peak uint64
 	c := everyAlgorithm(time.Minute)
 	c.Progress = func(events int64) {
-		if events%(8*chunkSize) == 0 {
+		if events%(2*chunkSize) == 0 {
 			var stats runtime.MemStats
 			runtime.GC()
 			runtime.ReadMemStats(&stats)
@@ -61,4 +62,17 @@ func peakHeap(b *testing.B, members, changes int) float64 {
 		b.Fatal(err)
 	}
 	return float64(peak)
+}
+
+// BenchmarkCompare reads 500,000 rows, of 10,000 members, and runs every algorithm on them.
+func BenchmarkCompare(b *testing.B) {
+	file, err := io.ReadAll(churn(b, 10_000, 245_000))
+	if err != nil {
+		b.Fatal(err)
+	}
+	for b.Loop() {
+		if _, err := tryFile(b.Context(), bytes.NewReader(file), everyAlgorithm()); err != nil {
+			b.Fatal(err)
+		}
+	}
 }

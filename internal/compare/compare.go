@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -42,21 +43,23 @@ type Config struct {
 	Algorithms []tree.Algorithm
 	Baseline   tree.Algorithm  // one of Algorithms
 	Windows    []time.Duration // batch windows to try, each above zero
-	Progress   func(events int64)
+	// Deployed says that the traffic is a log, whose groups do run what it configures.
+	Deployed bool
+	Progress func(events int64)
 }
 
 // ErrNoTimes is returned for a batch window on traffic that has no times.
 var ErrNoTimes = errors.New("a batch window needs times, and these events have none")
 
-// chunkSize is how many events the folds take between meetings.
-const chunkSize = 2048
+// chunkSize is how many events are read before the algorithms run on them.
+const chunkSize = 8192
 
 // Run compares the algorithms on the traffic.
 func Run(ctx context.Context, traffic iter.Seq2[Event, error], c Config) (*Report, error) {
 	if !slices.Contains(c.Algorithms, c.Baseline) {
 		return nil, fmt.Errorf("the baseline %q is not among the algorithms", c.Baseline)
 	}
-	r := newRace(c)
+	r := newComparison(c)
 	for e, err := range traffic {
 		if err != nil {
 			return nil, err
@@ -79,51 +82,51 @@ func Run(ctx context.Context, traffic iter.Seq2[Event, error], c Config) (*Repor
 	return r.report(), nil
 }
 
-// A race is a comparison under way.
-type race struct {
+// A comparison is one that is under way.
+type comparison struct {
 	Config
 	// recorded folds the events as they were given, and so decides each outcome.
-	// The other folds see only what it applied, and need not remember ids.
 	recorded *projection.State
+	groups   map[string]*group
 	findings trace.Findings
 	summary  Summary
 	members  int
+	untimed  int // imported events that do not carry their rows' times
 	now      time.Time
 
-	lanes   map[tree.Algorithm]*lane
+	meters  map[tree.Algorithm]*meter
 	batches map[tree.Algorithm][]*batcher
 	chunk   []change
 }
 
-// A change is an applied event, as the folds under test see it.
-type change struct {
-	Event
-	members int // in all groups, afterwards
-}
-
-func newRace(c Config) *race {
-	r := &race{
+func newComparison(c Config) *comparison {
+	r := &comparison{
 		Config:   c,
 		recorded: projection.New(projection.DefaultSettings()),
-		lanes:    map[tree.Algorithm]*lane{tree.Balanced: newLane(tree.Balanced)}, // classic LKH's tree
+		groups:   map[string]*group{},
+		meters:   map[tree.Algorithm]*meter{tree.Balanced: newMeter(tree.Balanced)}, // classic LKH's tree
 		batches:  map[tree.Algorithm][]*batcher{},
 	}
 	for _, a := range c.Algorithms {
-		r.lanes[a] = newLane(a)
+		r.meters[a] = newMeter(a)
 		for _, window := range c.Windows {
-			r.batches[a] = append(r.batches[a], &batcher{fold: newFold(a), window: window})
+			r.batches[a] = append(r.batches[a], &batcher{forest: forest{algorithm: a}, window: window})
 		}
 	}
 	return r
 }
 
-func (r *race) take(e *Event) {
+func (r *comparison) take(e *Event) {
 	s := &r.summary
 	s.Events++
 	r.findings.CheckOrder(e.Place, e.Time)
-	receipt := r.recorded.Apply(e.Seq, &e.Message).Receipt
-	r.findings.Count(e.Place, receipt)
-	switch receipt.Outcome {
+	configures := e.Event.Op == events.OpConfigure
+	if configures {
+		r.recorded.Commit() // so that the next shows whether the settings call for a new key
+	}
+	result := r.recorded.Apply(e.Seq, &e.Message)
+	r.findings.Count(e.Place, result.Receipt)
+	switch result.Receipt.Outcome {
 	case events.Rejected:
 		s.Rejected++
 		return
@@ -138,34 +141,53 @@ func (r *race) take(e *Event) {
 		r.now = e.Time
 		s.span(e.Time)
 	}
-	switch e.Event.Op {
+	if e.Event.Time.IsZero() && strings.HasPrefix(e.Event.ID, "import-") {
+		r.untimed++
+	}
+	if !configures || len(r.recorded.Commit()) > 0 {
+		r.addChange(e.Event.Op, result)
+	}
+}
+
+func (r *comparison) addChange(op events.Op, result projection.Result) {
+	folded := result.Group
+	g := r.groups[folded.Name]
+	if g == nil {
+		g = &group{name: folded.Name, index: len(r.groups)}
+		r.groups[g.name] = g
+	}
+	g.keys, g.peakMembers = g.keys+int64(result.Keys), max(g.peakMembers, folded.Tree.Len())
+	c := change{op: op, group: g, slot: result.Leaf.Slot(), secrecy: folded.Settings.BackwardSecrecy, time: r.now}
+	switch op {
 	case events.OpJoin:
 		r.members++
+		c.weight = folded.Tree.Weight(result.Leaf)
+	case events.OpReweigh:
+		c.weight = folded.Tree.Weight(result.Leaf)
 	case events.OpLeave:
 		r.members--
 	default:
 	}
-	s.PeakMembers = max(s.PeakMembers, r.members)
-	e.Time, e.Event.ID, e.Event.Actor, e.Event.Reason = r.now, "", "", ""
-	r.chunk = append(r.chunk, change{*e, r.members})
+	c.members, r.summary.PeakMembers = r.members, max(r.summary.PeakMembers, r.members)
+	r.chunk = append(r.chunk, c)
 }
 
-// flush plays the chunk through every fold. The folds share nothing.
-func (r *race) flush() {
-	var folds sync.WaitGroup
-	play := func(apply func(*change)) {
-		folds.Go(func() {
+// flush runs every algorithm on the chunk. They share nothing that they change.
+func (r *comparison) flush() {
+	var running sync.WaitGroup
+	run := func(apply func(*change)) {
+		running.Go(func() {
 			for i := range r.chunk {
 				apply(&r.chunk[i])
 			}
 		})
 	}
-	for a, lane := range r.lanes {
-		play(lane.apply)
+	for a, meter := range r.meters {
+		run(meter.apply)
 		for _, batcher := range r.batches[a] {
-			play(batcher.apply)
+			run(batcher.apply)
 		}
 	}
-	folds.Wait()
+	running.Wait()
 	r.chunk = r.chunk[:0]
 }

@@ -20,7 +20,7 @@ func everyAlgorithm(windows ...time.Duration) Config {
 }
 
 func tryFile(ctx context.Context, file io.Reader, c Config) (*Report, error) {
-	return Run(ctx, FromTrace(trace.NewReader("f", file, trace.Options{}).Rows()), c)
+	return Run(ctx, FromTrace(trace.NewReader("f", file, trace.Options{DefaultOrder: trace.AsInFile}).Rows()), c)
 }
 
 func runText(t *testing.T, text string, c Config) *Report {

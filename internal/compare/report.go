@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/keygrove/keygrove/internal/base/text"
+	"github.com/keygrove/keygrove/internal/protocol/received"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/tree"
@@ -22,6 +24,10 @@ type Report struct {
 	PerMember Cost `json:"per_member"`
 	// Winner sent the fewest keys. It is empty if no key changed.
 	Winner tree.Algorithm `json:"winner,omitzero"`
+	// Saved is the share of keys that each group's own winner would save, against the algorithm that it runs.
+	Saved float64 `json:"saved"`
+	// Deployed says that the groups do run those algorithms.
+	Deployed bool `json:"-"`
 	// Groups are those in which a key changed, the costliest first.
 	Groups   []Group         `json:"groups"`
 	Findings *trace.Findings `json:"findings"`
@@ -79,7 +85,8 @@ type Result struct {
 	MeanDepth  float64 `json:"mean_depth"`
 	Entropy    float64 `json:"entropy"`
 	EntropyGap float64 `json:"entropy_gap"`
-	Batches    []Batch `json:"batches,omitzero"`
+	received.Daily
+	Batches []Batch `json:"batches,omitzero"`
 
 	Histogram Histogram `json:"-"`
 	Timeline  []Period  `json:"-"`
@@ -91,6 +98,7 @@ type Batch struct {
 	Cost
 	// Saved is the share of keys saved, against each event alone.
 	Saved float64 `json:"saved"`
+	received.Daily
 }
 
 // A Group names the algorithm that is best for one group.
@@ -99,7 +107,10 @@ type Group struct {
 	Current tree.Algorithm `json:"current"` // as the traffic leaves it configured
 	Winner  tree.Algorithm `json:"winner"`
 	Keys    int64          `json:"keys_sent"` // under Winner
-	Command string         `json:"command"`   // that switches the group to Winner
+	// CurrentKeys is under Current or, if that was not compared, as the traffic configures the group.
+	CurrentKeys int64   `json:"current_keys_sent"`
+	Saved       float64 `json:"saved"`
+	Command     string  `json:"command"` // that switches the group to Winner
 }
 
 // Result returns the result of one of the algorithms compared.
@@ -107,50 +118,65 @@ func (r *Report) Result(a tree.Algorithm) *Result {
 	return &r.Results[slices.IndexFunc(r.Results, func(result Result) bool { return result.Algorithm == a })]
 }
 
-func (r *race) report() *Report {
-	balanced := r.lanes[tree.Balanced]
+func (r *comparison) report() *Report {
+	balanced := r.meters[tree.Balanced]
 	report := &Report{
 		Summary: r.summary, Baseline: r.Baseline, ClassicLKH: balanced.total, PerMember: balanced.perMember,
-		Groups: []Group{}, Findings: &r.findings, Notes: []string{},
+		Deployed: r.Deployed, Groups: []Group{}, Findings: &r.findings, Notes: []string{},
 	}
 	report.ClassicLKH.add(Cost{Keys: balanced.total.Keys, Bytes: balanced.total.Keys * keySize})
 
-	baseline := r.lanes[r.Baseline].total.Keys
+	baseline := r.meters[r.Baseline].total.Keys
 	for _, a := range r.Algorithms {
-		result := r.lanes[a].finish()
+		result := r.meters[a].finish()
 		result.Rejected, result.Change = r.summary.Rejected, ratio(result.Keys-baseline, baseline)
+		result.Daily = r.meters[a].daily(&r.summary)
 		for _, b := range r.batches[a] {
 			cost := b.finish()
-			result.Batches = append(result.Batches, Batch{windowName(b.window), cost, ratio(result.Keys-cost.Keys, result.Keys)})
+			result.Batches = append(result.Batches, Batch{windowName(b.window), cost, ratio(result.Keys-cost.Keys, result.Keys), b.daily(&r.summary)})
 		}
 		report.Results = append(report.Results, result)
 	}
 	if balanced.total.Messages > 0 {
 		report.Winner = cheapest(r.Algorithms, projection.DefaultSettings().Algorithm,
-			func(a tree.Algorithm) int64 { return r.lanes[a].total.Keys })
+			func(a tree.Algorithm) int64 { return r.meters[a].total.Keys })
 	}
 	r.judgeGroups(report)
+	if r.Deployed && r.untimed > 0 && len(r.Windows) > 0 {
+		report.Notes = append(report.Notes, fmt.Sprintf("%s came from files without their own times, and count as "+
+			"happening when they were sent: a batch window may seem to save more than it would", text.Count(r.untimed, "event")))
+	}
 	return report
 }
 
-func (r *race) judgeGroups(report *Report) {
+func (r *comparison) judgeGroups(report *Report) {
 	barred := 0
+	var currentKeys, winnersKeys int64
 	for g := range r.recorded.Groups() {
 		choices := r.Algorithms
 		if i := slices.Index(choices, tree.Reshape); i >= 0 && !g.Settings.BackwardSecrecy {
 			choices = slices.Delete(slices.Clone(choices), i, i+1)
 			barred++
 		}
-		if len(choices) == 0 || r.lanes[tree.Balanced].groups[g.Name] == nil {
+		own := r.groups[g.Name]
+		if len(choices) == 0 || own == nil {
 			continue
 		}
-		keys := func(a tree.Algorithm) int64 { return r.lanes[a].groups[g.Name].keys }
-		winner := cheapest(choices, g.Settings.Algorithm, keys)
+		keys := func(a tree.Algorithm) int64 {
+			if m := r.meters[a]; m != nil {
+				return m.trees[own.index].keys
+			}
+			return own.keys
+		}
+		current, winner := g.Settings.Algorithm, cheapest(choices, g.Settings.Algorithm, keys)
+		currentKeys, winnersKeys = currentKeys+keys(current), winnersKeys+keys(winner)
 		report.Groups = append(report.Groups, Group{
-			Name: g.Name, Current: g.Settings.Algorithm, Winner: winner, Keys: keys(winner),
+			Name: g.Name, Current: current, Winner: winner, Keys: keys(winner),
+			CurrentKeys: keys(current), Saved: ratio(keys(current)-keys(winner), keys(current)),
 			Command: fmt.Sprintf("keygrove configure --group %s --algorithm %s", g.Name, winner),
 		})
 	}
+	report.Saved = ratio(currentKeys-winnersKeys, currentKeys)
 	slices.SortStableFunc(report.Groups, func(a, b Group) int { return cmp.Compare(b.Keys, a.Keys) })
 	if barred > 0 {
 		report.Notes = append(report.Notes, fmt.Sprintf("reshape needs backward secrecy, so it is measured with that on, "+

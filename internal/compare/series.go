@@ -49,7 +49,7 @@ func (t *timeline) add(c *change, keys int64) {
 		}
 		t.periods = append(t.periods, Period{})
 	}
-	t.periods[len(t.periods)-1].extend(Period{Changes: 1, Keys: keys, End: c.Time, Members: c.members})
+	t.periods[len(t.periods)-1].extend(Period{Changes: 1, Keys: keys, End: c.time, Members: c.members})
 }
 
 func (t *timeline) merge() {

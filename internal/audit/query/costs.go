@@ -8,12 +8,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/protocol/received"
 	"github.com/keygrove/keygrove/projection"
 )
 
-// A CostQuery says which commits to count, and into which rows.
+// A CostQuery says which changes to count, and into which rows. A change counts at the
+// time that its event claims, or else at that of its commit.
 type CostQuery struct {
 	Group       string // empty for all
 	MergeGroups bool
@@ -45,13 +46,21 @@ type Cost struct {
 	// the share of them that batching saved.
 	Unbatched int64   `json:"keys_unbatched"`
 	Saved     float64 `json:"saved"`
+	// Daily is a mean over the members of the row's groups.
+	received.Daily
 
 	rekeysWith map[int]int64 // so many keys
+	groups     map[*projection.Group]*groupTraffic
+}
+
+type groupTraffic struct {
+	peakMembers int
+	received    int64 // bytes, by one member
 }
 
 // Costs adds up the rekeys of a timeline.
 func Costs(ctx context.Context, t Timeline, q CostQuery) (*Bill, error) {
-	a := accountant{CostQuery: q, rows: map[rowKey]*Cost{}}
+	a := accountant{CostQuery: q, rows: map[rowKey]*Cost{}, spans: map[string]*span{}, open: map[*projection.Group][]share{}}
 	if err := t.Replay(ctx, audit.Observer{Before: a.before, Event: a.event, After: a.after}); err != nil {
 		return nil, err
 	}
@@ -63,64 +72,24 @@ func Costs(ctx context.Context, t Timeline, q CostQuery) (*Bill, error) {
 		return cmp.Or(strings.Compare(a.Period, b.Period), strings.Compare(a.Group, b.Group))
 	})
 	for _, row := range bill.Results {
-		row.finish()
+		days := a.spans[row.Period].days()
+		if q.Period == Hour {
+			days = 1.0 / 24
+		}
+		row.finish(days)
 	}
-	bill.Total.finish()
+	bill.Total.finish(a.whole.days())
 	return bill, nil
 }
 
-type rowKey struct{ period, group string }
-
-type accountant struct {
-	CostQuery
-	rows  map[rowKey]*Cost
-	total Cost
-
-	// Of the open commit.
-	period  string
-	counted bool
-	through uint64
-}
-
-func (a *accountant) before(c *audit.Commit) error {
-	a.period, a.through = a.Period.label(c.Time), c.Through
-	if c.Time.IsZero() && (a.period != "" || !a.From.IsZero() || !a.Until.IsZero()) {
-		return ErrNoTimes
+func (c *Cost) traffic(g *projection.Group) *groupTraffic {
+	if c.groups == nil {
+		c.groups = map[*projection.Group]*groupTraffic{}
 	}
-	a.counted = !c.Time.Before(a.From) && (a.Until.IsZero() || c.Time.Before(a.Until))
-	return nil
-}
-
-func (a *accountant) event(e audit.Event, result projection.Result) error {
-	if op := e.Event.Op; result.Group != nil && op != events.OpReweigh && op != events.OpConfigure {
-		a.charge(result.Group, func(c *Cost) {
-			c.Changes++
-			c.Unbatched += int64(result.Keys)
-		})
+	if c.groups[g] == nil {
+		c.groups[g] = &groupTraffic{}
 	}
-	return nil
-}
-
-func (a *accountant) after(c *audit.Commit) error {
-	for _, r := range c.Rekeys {
-		a.charge(r.Group, func(c *Cost) { c.addRekey(r) })
-	}
-	return nil
-}
-
-func (a *accountant) charge(g *projection.Group, add func(*Cost)) {
-	if !a.counted || a.Group != "" && a.Group != g.Name {
-		return
-	}
-	key := rowKey{a.period, g.Name}
-	if a.MergeGroups {
-		key.group = ""
-	}
-	if a.rows[key] == nil {
-		a.rows[key] = &Cost{Period: key.period, Group: key.group}
-	}
-	add(a.rows[key])
-	add(&a.total)
+	return c.groups[g]
 }
 
 func (c *Cost) addRekey(r audit.Rekey) {
@@ -129,19 +98,23 @@ func (c *Cost) addRekey(r audit.Rekey) {
 	}
 	c.rekeysWith[r.Keys]++
 	c.Rekeys++
-	c.Keys += int64(r.Keys)
-	c.Bytes += int64(r.Bytes)
 }
 
-func (c *Cost) finish() {
-	var cheaper int64
+func (c *Cost) finish(days float64) {
+	var mean received.Mean
+	for g, traffic := range c.groups {
+		mean.Add(g.Name, traffic.peakMembers, g.Epoch, traffic.received)
+	}
+	c.Daily, c.groups = mean.Over(days), nil
+
+	var cheaper, sum int64
 	for _, keys := range slices.Sorted(maps.Keys(c.rekeysWith)) {
 		if cheaper*100 < c.Rekeys*99 {
 			c.P99 = keys
 		}
 		c.Worst = keys
-		cheaper += c.rekeysWith[keys]
+		cheaper, sum = cheaper+c.rekeysWith[keys], sum+int64(keys)*c.rekeysWith[keys]
 	}
-	c.Mean = float64(c.Keys) / float64(max(c.Rekeys, 1))
+	c.Mean = float64(sum) / float64(max(c.Rekeys, 1))
 	c.Saved = float64(c.Unbatched-c.Keys) / float64(max(c.Unbatched, 1))
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/internal/protocol/received"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/testkit/audittest"
 	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
@@ -231,7 +232,9 @@ func TestATraceGivesWhatItsLogWould(t *testing.T) {
 	if err != nil || !slices.Equal(state.Members, held(l.Ledger.State().Group("ops"))) {
 		t.Errorf("%+v, %v", state, err)
 	}
-	if bill, err := Costs(t.Context(), rows(), CostQuery{}); err != nil || !reflect.DeepEqual(bill, costs(t, l, CostQuery{})) {
+	want := costs(t, l, CostQuery{})
+	want.Total.Daily, want.Results[0].Daily = received.Daily{}, received.Daily{} // these rows have no times
+	if bill, err := Costs(t.Context(), rows(), CostQuery{}); err != nil || !reflect.DeepEqual(bill, want) {
 		t.Errorf("%+v, %v", bill, err)
 	}
 	if _, err := State(t.Context(), rows(), "ops", Point{Time: l.Now}); !errors.Is(err, ErrNoTimes) {

@@ -20,7 +20,7 @@ const maxCommands = 5
 func WriteText(w io.Writer, r *compare.Report) error {
 	var out bytes.Buffer
 	fmt.Fprintf(&out, "%s\n\n", summary(r))
-	for _, table := range []*text.Table{resultsTable(r), batchesTable(r), othersTable(r)} {
+	for _, table := range []*text.Table{resultsTable(r), batchesTable(r), dailyTable(r), othersTable(r)} {
 		if table == nil {
 			continue
 		}
@@ -64,6 +64,20 @@ func batchesTable(r *compare.Report) *text.Table {
 	return t
 }
 
+func dailyTable(r *compare.Report) *text.Table {
+	if r.Results[0].Sealer == 0 {
+		return nil
+	}
+	t := text.NewTable("A MEMBER'S BYTES A DAY", "ONLY OPENS", "ALSO SEALS")
+	for _, x := range r.Results {
+		t.Add(text.String(string(x.Algorithm)), text.Int(x.Reader), text.Int(x.Sealer))
+		for _, b := range x.Batches {
+			t.Add(text.String(string(x.Algorithm)+", window "+b.Window), text.Int(b.Reader), text.Int(b.Sealer))
+		}
+	}
+	return t
+}
+
 func othersTable(r *compare.Report) *text.Table {
 	t := text.NewTable("OTHER SCHEME", "MESSAGES", "KEYS SENT", "BYTES")
 	for _, other := range others(r) {
@@ -81,7 +95,7 @@ func WriteCSV(w io.Writer, r *compare.Report) error {
 	for _, b := range r.Results[0].Batches {
 		header = append(header, "messages_"+b.Window, "keys_sent_"+b.Window, "bytes_"+b.Window)
 	}
-	t := text.NewTable(header...)
+	t := text.NewTable(append(header, "reader_bytes_per_day", "sealer_bytes_per_day")...)
 	for _, x := range r.Results {
 		row := []text.Cell{
 			text.String(string(x.Algorithm)), text.Int(x.Joins), text.Int(x.Leaves), text.Int(x.Rejected), text.Int(x.Keys),
@@ -92,7 +106,7 @@ func WriteCSV(w io.Writer, r *compare.Report) error {
 		for _, b := range x.Batches {
 			row = append(row, text.Int(b.Messages), text.Int(b.Keys), text.Int(b.Bytes))
 		}
-		t.Add(row...)
+		t.Add(append(row, text.Int(x.Reader), text.Int(x.Sealer))...)
 	}
 	return t.WriteCSV(w)
 }
@@ -124,6 +138,8 @@ func verdict(r *compare.Report) string {
 		return "No key changed, so there is no winner."
 	}
 	switch best := r.Result(r.Winner); {
+	case r.Deployed && len(r.Groups) > 0:
+		return deployedVerdict(r)
 	case r.Winner == r.Baseline:
 		return fmt.Sprintf("Winner: %s, the baseline.", r.Winner)
 	case best.Change == 0:
@@ -133,10 +149,26 @@ func verdict(r *compare.Report) string {
 	}
 }
 
+// deployedVerdict gives the saving against what the groups run, which is all that there is to gain.
+func deployedVerdict(r *compare.Report) string {
+	g := r.Groups[0]
+	alike := !slices.ContainsFunc(r.Groups, func(other compare.Group) bool { return other.Current != g.Current || other.Winner != g.Winner })
+	switch {
+	case r.Saved < 0:
+		return fmt.Sprintf("Winner: %s, but what is in use sends fewer keys still.", r.Winner)
+	case alike && g.Winner == g.Current:
+		return fmt.Sprintf("Winner: %s, which is in use.", g.Winner)
+	case alike:
+		return fmt.Sprintf("Winner: %s, with %s fewer keys than %s, which is in use.", g.Winner, text.Percent(r.Saved), g.Current)
+	}
+	return fmt.Sprintf("Winner: %s. With its own best for each group, %s fewer keys than with the algorithms in use.", r.Winner, text.Percent(r.Saved))
+}
+
 // advice leaves out the groups that have their best algorithm, unless all do.
 func advice(r *compare.Report) (intro string, commands []string) {
-	groups := slices.DeleteFunc(slices.Clone(r.Groups), func(g compare.Group) bool { return g.Current == g.Winner })
+	groups := slices.DeleteFunc(slices.Clone(r.Groups), func(g compare.Group) bool { return g.Current == g.Winner || r.Deployed && g.Saved < 0 })
 	switch {
+	case len(groups) == 0 && r.Saved < 0:
 	case len(groups) == 0:
 		intro, groups = "By the traffic's settings, no switch is needed. To make sure:", r.Groups
 	case len(groups) > maxCommands:

@@ -1,0 +1,129 @@
+package query
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/protocol/received"
+	"github.com/keygrove/keygrove/projection"
+)
+
+type rowKey struct{ period, group string }
+
+// A span is from the first change of a period to its last.
+type span struct{ from, to time.Time }
+
+func (s *span) add(t time.Time) {
+	if s.from.IsZero() || t.Before(s.from) {
+		s.from = t
+	}
+	if t.After(s.to) {
+		s.to = t
+	}
+}
+
+func (s *span) days() float64 { return received.Days(s.from, s.to) }
+
+type accountant struct {
+	CostQuery
+	rows  map[rowKey]*Cost
+	total Cost
+	spans map[string]*span // by period
+	whole span
+
+	// Of the open commit.
+	time    time.Time
+	through uint64
+	open    map[*projection.Group][]share
+}
+
+// A share is the part of a rekey that belongs to one row. One commit of an import can
+// hold the changes of many periods.
+type share struct {
+	row    *Cost // nil if it is not counted
+	weight int64
+}
+
+func (a *accountant) before(c *audit.Commit) error {
+	a.time, a.through = c.Time, c.Through
+	if c.Time.IsZero() && (a.Period.label(c.Time) != "" || !a.From.IsZero() || !a.Until.IsZero()) {
+		return ErrNoTimes
+	}
+	return nil
+}
+
+func (a *accountant) event(e audit.Event, result projection.Result) error {
+	g, op := result.Group, e.Event.Op
+	if g == nil || op == events.OpReweigh || op == events.OpConfigure && result.Keys == 0 || a.Group != "" && a.Group != g.Name {
+		return nil
+	}
+	row, shares := a.row(g, cmp.Or(e.Claimed(), a.time)), a.open[g]
+	if len(shares) == 0 || shares[len(shares)-1].row != row {
+		shares = append(shares, share{row: row})
+	}
+	shares[len(shares)-1].weight += int64(max(result.Keys, 1))
+	if a.open[g] = shares; row != nil {
+		for _, c := range []*Cost{row, &a.total} {
+			c.Changes++
+			c.Unbatched += int64(result.Keys)
+			c.traffic(g).peakMembers = max(c.traffic(g).peakMembers, g.Tree.Len())
+		}
+	}
+	return nil
+}
+
+// row returns nil for a time that is not counted.
+func (a *accountant) row(g *projection.Group, at time.Time) *Cost {
+	if at.Before(a.From) || !a.Until.IsZero() && !at.Before(a.Until) {
+		return nil
+	}
+	key := rowKey{a.Period.label(at), g.Name}
+	if a.MergeGroups {
+		key.group = ""
+	}
+	if a.rows[key] == nil {
+		a.rows[key] = &Cost{Period: key.period, Group: key.group}
+	}
+	if a.spans[key.period] == nil {
+		a.spans[key.period] = &span{}
+	}
+	a.spans[key.period].add(at)
+	a.whole.add(at)
+	return a.rows[key]
+}
+
+func (a *accountant) after(c *audit.Commit) error {
+	for _, r := range c.Rekeys {
+		if shares := a.open[r.Group]; shares != nil {
+			a.divide(r, shares)
+		} else if a.Group == "" || a.Group == r.Group.Name {
+			a.divide(r, []share{{a.row(r.Group, c.Time), 1}})
+		}
+	}
+	clear(a.open)
+	return nil
+}
+
+// divide gives each row its share of a rekey's keys and bytes. The last gets the message itself.
+func (a *accountant) divide(r audit.Rekey, shares []share) {
+	var whole, done int64
+	for _, s := range shares {
+		whole += s.weight
+	}
+	for _, s := range shares {
+		done += s.weight
+		if s.row == nil {
+			continue
+		}
+		part := func(n int64) int64 { return n*done/whole - n*(done-s.weight)/whole }
+		for _, c := range []*Cost{s.row, &a.total} {
+			c.Keys += part(int64(r.Keys))
+			c.Bytes += part(int64(r.Bytes))
+			if c.traffic(r.Group).received += part(received.Rekey(r.Group.Name, r.Bytes)); done == whole {
+				c.addRekey(r)
+			}
+		}
+	}
+}
