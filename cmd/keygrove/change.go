@@ -16,11 +16,12 @@ import (
 )
 
 type changeFlags struct {
-	conn   cli.Connection
-	format cli.Format
-	group  string
-	event  events.Event
-	noWait bool
+	conn      cli.Connection
+	format    cli.Format
+	group     string
+	event     events.Event
+	noWait    bool
+	allGroups bool
 }
 
 // change returns a command that publishes the returned event, as its flags leave it.
@@ -31,11 +32,15 @@ func change(op events.Op, short, details string) (*cobra.Command, *events.Event)
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.publish(cmd) },
 	}
 	addGroupFlag(cmd, &f.group)
-	require(cmd, "group")
 	cmd.Flags().StringVar(&f.event.ID, "id", "", "`ID` that makes the command safe to repeat; by default a new UUID")
 	cmd.Flags().StringVar(&f.event.Actor, "actor", "", "`NAME` of whoever asks for the change, for the audit")
 	cmd.Flags().StringVar(&f.event.Reason, "reason", "", "`TEXT` that says why, for the audit")
 	cmd.Flags().BoolVar(&f.noWait, "no-wait", false, "return once the event is stored, without its receipt")
+	if op == events.OpLeave {
+		f.addAllGroupsFlag(cmd)
+	} else {
+		require(cmd, "group")
+	}
 	f.format.AddFlag(cmd)
 	f.conn.AddFlags(cmd.Flags())
 	return cmd, &f.event
@@ -58,9 +63,16 @@ func (f *changeFlags) publish(cmd *cobra.Command) error {
 		return err
 	}
 	defer nc.Close()
-	p, err := newPublisher(cmd, &f.conn, nc)
+	key, err := receiptKey(cmd, &f.conn)
 	if err != nil {
 		return err
+	}
+	p, err := publisher.New(nc, publisher.Config{Namespace: f.conn.Namespace(), TrustSet: key})
+	if err != nil {
+		return err
+	}
+	if f.allGroups {
+		return f.leaveAll(cmd, nc, p, key)
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), f.conn.Timeout())
 	defer cancel()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -30,31 +31,41 @@ func importCommand() *cobra.Command {
 	f := importFlags{reading: trace.Options{NoGuessing: true}}
 	cmd := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Publish the events in a CSV, TSV or JSON Lines file",
-		Long: `Publish the events in a CSV, TSV or JSON Lines file, gzipped or not; - is standard input.
+		Short: "Publish the events in a CSV, TSV or JSON file",
+		Long: `Publish the events in a CSV, TSV or JSON file, gzipped or not; - is standard input.
 
-The file needs the columns op and member, and group unless --group is given. It may
-have key_id, weight, time, id, actor and reason. Nothing is sent until every row has
-been checked. After an interruption, run the same command again: it goes on where it
-stopped, and applies no row twice.
+The file needs the columns op and member, or member and the start and end of each
+stay, and group unless --group is given. It may have key_id, weight, time, id, actor
+and reason. Nothing is sent until every row has been checked, and nothing if a column
+that is not read gives cause for doubt.
+
+After an interruption, run the same command again: it goes on where it stopped, and
+applies no row twice. Of a file that has grown, only the new rows are applied.
 
 Rows that a group rejects, such as a double join, are listed by line and do not fail
 the import.`,
 		Example: `  keygrove import --dry-run staff.csv
   keygrove import --group staff --actor hr-sync staff.csv`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return cli.Usagef("give one FILE to import, or - for standard input")
-			}
-			return nil
-		},
+		Args: oneFile,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
+	f.addFlags(cmd)
+	return cmd
+}
+
+func oneFile(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return cli.Usagef("give one FILE to %s, or - for standard input", cmd.Name())
+	}
+	return nil
+}
+
+func (f *importFlags) addFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	addGroupFlag(cmd, &f.reading.Group)
 	flags.Lookup("group").Usage = "import this group only; names the group of a file that has none"
-	flags.BoolVar(&f.dryRun, "dry-run", false, "check the file and send nothing; needs no server")
+	flags.BoolVar(&f.dryRun, "dry-run", false, "check the file and send nothing; shows the difference from the live groups if the service answers")
 	flags.BoolVar(&f.options.SkipInvalid, "skip-invalid", false, "send the valid rows of a file that has invalid ones")
 	flags.StringVar(&f.options.Label, "label", "", "any `TEXT`; a new one imports the same rows again")
 	flags.StringVar(&f.options.Actor, "actor", "", "`NAME` of who asked, for rows that give none")
@@ -62,7 +73,6 @@ the import.`,
 	f.format.AddFlag(cmd)
 	f.reading.AddFlags(flags)
 	f.connection.AddFlags(flags)
-	return cmd
 }
 
 func (f *importFlags) run(cmd *cobra.Command, path string) error {
@@ -73,6 +83,7 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	defer file.Close()
 	plan, err := f.check(cmd, file)
 	if err != nil {
+		printImportWarnings(cmd, file.Notes())
 		return err
 	}
 	defer plan.Close()
@@ -80,14 +91,11 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	report := newImportReport(plan, f.dryRun)
 	report.note(cmd, file.Notes()...)
 	printImportWarnings(cmd, plan.Findings.Sentences("line"))
-	if err := plan.Refusal(file); errors.Is(err, importer.ErrNoGroup) {
-		return cli.Usagef("%w", err)
-	} else if err != nil {
-		return err
+	if err := plan.Refusal(file); err != nil {
+		return usageIfNoGroup(err)
 	}
 	if plan.Keyless > 0 {
-		report.note(cmd, fmt.Sprintf("no key_id in %s: such a member can fetch no key until 'keygrove refresh' gives it one",
-			text.Count(plan.Keyless, "join")))
+		report.note(cmd, keylessNote(plan.Keyless))
 	}
 	result := importer.Result{Tally: plan.Rehearsal}
 	if !f.dryRun {
@@ -97,7 +105,23 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return report.stopped(err)
 	}
+	if f.dryRun {
+		if report.Live, err = f.preview(cmd, plan); err != nil {
+			report.note(cmd, "not compared with the live groups: "+strings.ReplaceAll(err.Error(), "\n", "; "))
+		}
+	}
 	return report.print(cmd.OutOrStdout(), f.format)
+}
+
+func usageIfNoGroup(err error) error {
+	if errors.Is(err, trace.ErrNoGroup) {
+		return cli.Usagef("%w", err)
+	}
+	return err
+}
+
+func keylessNote(joins int) string {
+	return fmt.Sprintf("no key_id in %s: such a member can fetch no key until 'keygrove refresh' gives it one", text.Count(joins, "join"))
 }
 
 func (f *importFlags) check(cmd *cobra.Command, file *trace.Reader) (*importer.Plan, error) {
@@ -108,24 +132,45 @@ func (f *importFlags) check(cmd *cobra.Command, file *trace.Reader) (*importer.P
 	return importer.Check(cmd.Context(), file.Rows(), f.options)
 }
 
-func (f *importFlags) send(cmd *cobra.Command, plan *importer.Plan) (importer.Result, error) {
+// connect returns a sender, whose connection is the caller's to close.
+func (f *importFlags) connect(cmd *cobra.Command) (*importer.Sender, error) {
 	c := &f.connection
 	js, err := c.JetStream(cmd.Context())
 	if err != nil {
-		return importer.Result{}, err
+		return nil, err
 	}
-	defer js.Conn().Close()
 	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Patience: importPatience * c.Timeout()}
 	if key, err := receiptKey(cmd, c); err != nil {
-		return importer.Result{}, err
+		js.Conn().Close()
+		return nil, err
 	} else if key != (trust.Set{}) {
 		service.Verifier = new(signed.NewVerifier(key, c.Namespace()))
 	}
+	return &importer.Sender{Service: service, Dir: filepath.Join(c.Dir(), "imports")}, nil
+}
 
+func (f *importFlags) send(cmd *cobra.Command, plan *importer.Plan) (importer.Result, error) {
+	sender, err := f.connect(cmd)
+	if err != nil {
+		return importer.Result{}, err
+	}
+	defer sender.JetStream.Conn().Close()
 	progress := cli.NewProgress(cmd.ErrOrStderr())
 	defer progress.Done()
-	sender := importer.Sender{Service: service, Dir: filepath.Join(c.Dir(), "imports"), Progress: func(done int) {
-		progress.Update("importing: %d of %d events", done, plan.Events)
-	}}
+	sender.Progress = func(done int) { progress.Update("importing: %d of %d events", done, plan.Events) }
 	return sender.Send(cmd.Context(), plan)
+}
+
+func (f *importFlags) preview(cmd *cobra.Command, plan *importer.Plan) (*difference, error) {
+	sender, err := f.connect(cmd)
+	if err != nil {
+		return nil, err
+	}
+	defer sender.JetStream.Conn().Close()
+	sender.Patience = f.connection.Timeout()
+	changes, err := sender.Preview(cmd.Context(), plan)
+	if err != nil {
+		return nil, err
+	}
+	return new(newDifference(changes)), nil
 }

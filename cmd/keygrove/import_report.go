@@ -26,7 +26,11 @@ type importReport struct {
 	Rejected   int    `json:"rejected"`
 	Duplicates int    `json:"duplicates"`
 	// Earlier counts the events that this run had no need to send.
-	Earlier  int             `json:"earlier"`
+	Earlier int `json:"earlier"`
+	// Old counts those of them that came from another file, and so have no outcome here.
+	Old int `json:"old"`
+	// Live is what a dry run would change, if the service answered.
+	Live     *difference     `json:"live,omitzero"`
 	Findings []trace.Finding `json:"findings"`
 	Notes    []string        `json:"notes"`
 
@@ -47,7 +51,7 @@ func (r *importReport) note(cmd *cobra.Command, notes ...string) {
 
 func (r *importReport) record(cmd *cobra.Command, result importer.Result) {
 	r.Applied, r.Rejected, r.Duplicates = result.Applied, result.Rejected, result.Duplicates
-	r.Earlier, r.started = result.Earlier, result.Started
+	r.Earlier, r.Old, r.started = result.Old+result.Earlier, result.Old, result.Started
 	r.Findings = append(r.Findings, result.Findings.List()...)
 	r.note(cmd, result.Notes...)
 	printImportWarnings(cmd, result.Findings.Sentences("line"))
@@ -62,13 +66,15 @@ func (r *importReport) stopped(err error) error {
 		return fmt.Errorf("%w\nNothing was sent", err)
 	}
 	return fmt.Errorf("%w\n%d of %s are confirmed: run the same command again to go on",
-		err, r.Applied+r.Rejected+r.Duplicates, text.Count(r.Events, "event"))
+		err, r.Old+r.Applied+r.Rejected+r.Duplicates, text.Count(r.Events, "event"))
 }
 
 func (r *importReport) print(w io.Writer, format cli.Format) error {
 	if format == cli.FormatTable {
-		_, err := fmt.Fprintln(w, r.summary())
-		return err
+		if _, err := fmt.Fprintln(w, r.summary()); err != nil || r.Live == nil {
+			return err
+		}
+		return r.Live.write(w, fmt.Sprintf("Against the live groups, the difference is %s.", r.Live.summary()))
 	}
 	table := text.NewTable("import_id", "dry_run", "events", "groups", "invalid", "applied", "rejected", "duplicates", "earlier")
 	table.Add(text.String(r.ID), text.String(strconv.FormatBool(r.DryRun)), text.Int(r.Events), text.Int(r.Groups), text.Int(r.Invalid),
@@ -86,6 +92,11 @@ func (r *importReport) summary() string {
 	switch {
 	case r.DryRun:
 		return fmt.Sprintf("Checked %s, and sent nothing.\nIf the groups start empty: %s.", file, outcomes)
+	case r.Earlier == r.Events && r.Old > 0:
+		return fmt.Sprintf("Sent nothing: earlier runs imported these %s.\n%s", file, again)
+	case r.Old > 0:
+		return fmt.Sprintf("Imported the %s of %s: %s.\nEarlier imports had the other %d. To apply those once more, give a new --label.",
+			text.Count(r.Events-r.Old, "new row"), file, outcomes, r.Old)
 	case r.Earlier == r.Events:
 		return fmt.Sprintf("Sent nothing: an earlier run imported these %s (%s).\n%s", file, outcomes, again)
 	case r.Duplicates == r.Events:

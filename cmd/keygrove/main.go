@@ -22,7 +22,7 @@ Exit codes: 0 done, 1 failed or rejected, 2 wrong usage. See also --detailed-exi
 	}
 	addGroup(root, "Changing a group:",
 		joinCommand(), leaveCommand(), refreshCommand(), reweighCommand(), rotateCommand(), configureCommand(),
-		importCommand(), statusCommand())
+		importCommand(), syncCommand(), statusCommand())
 	addGroup(root, "As a member:", keygenCommand(), encryptCommand(), decryptCommand(), rewrapCommand(), watchCommand(), agentCommand())
 	addDetailedExitCodes(root)
 	return root

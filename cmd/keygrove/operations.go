@@ -25,7 +25,8 @@ func leaveCommand() *cobra.Command {
 	cmd, _ := memberChange(events.OpLeave, "Remove a member", `It prints the epoch from which the member is out. The member can then fetch no key at all,
 so it also loses access to data that was sealed before. A new join gives back only what the
 group's history setting shares.`)
-	cmd.Example = `  keygrove leave --group team --member bob --reason "contract ended"`
+	cmd.Example = `  keygrove leave --group team --member bob --reason "contract ended"
+  keygrove leave --all-groups --member bob`
 	return cmd
 }
 

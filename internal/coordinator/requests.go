@@ -37,7 +37,7 @@ func (c *Coordinator) takeRequests(ctx context.Context) error {
 	for _, e := range []endpoint{
 		{ns.Subject(events.TopicAskWelcome, "*"), true, c.config.WelcomeRate, 256, c.answerWelcome},
 		{ns.Subject(events.TopicAskReceipt, "*"), true, questionRate, 16, answering(c, signed.Receipt, c.findReceipt)},
-		{ns.Subject(events.TopicAskStatus, "*"), true, questionRate, 64, answering(c, signed.Status, c.groupStatus)},
+		{ns.Subject(events.TopicAskStatus, "*"), true, questionRate, 64, answering(c, signed.Status, newLister(c).statusOrPage)},
 		{ns.AdminSubject(admin.VerbStatus), true, questionRate, 4, answering(c, signed.Status, c.status)},
 		{ns.AdminSubject(admin.VerbInstall), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.install))},
 		{ns.AdminSubject(admin.VerbInstallKey), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.installKey))},

@@ -27,7 +27,7 @@ func (c *Coordinator) groupStatus(ctx context.Context, group string, q ask.Quest
 			History: events.Duration(g.Settings.History), ReplicaTimeout: events.Duration(g.Settings.ReplicaTimeout),
 		}
 		if m, ok := g.Member(q.Member); ok {
-			s.Member = &events.MemberStatus{Name: m.Name, Weight: events.Weight(g.Tree.Weight(m.Leaf)), KeyID: m.KeyID, Since: m.Since, Replica: m.Replica}
+			s.Member = new(memberStatus(g, m))
 		}
 		return nil
 	})

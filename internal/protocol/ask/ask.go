@@ -29,6 +29,7 @@ type Question struct {
 	Member     string   `json:"member,omitzero"`
 	Master     string   `json:"master,omitzero"`
 	SigningKey trust.ID `json:"signing_key,omitzero"`
+	List       *List    `json:"list,omitzero"`
 }
 
 // MaxQuestionLen bounds an encoded Question.

@@ -48,10 +48,11 @@ func (c *Calendar) Parse(text string) (time.Time, error) {
 	if text = input.Plain(text); text == "" || c.Unit == Ignore {
 		return time.Time{}, nil
 	}
-	if t, err := time.Parse(time.RFC3339, text); err == nil {
-		return t, nil
-	}
-	if numberPattern.MatchString(text) {
+	if strings.Contains(text, "T") {
+		if t, err := time.Parse(time.RFC3339, text); err == nil {
+			return t, nil
+		}
+	} else if strings.Trim(text, "0123456789") == "" || numberPattern.MatchString(text) {
 		return c.parseNumber(text)
 	}
 	t, err := parseDateTime(text, c.Order, c.Zone)

@@ -1,11 +1,7 @@
 package importer
 
 import (
-	"encoding/json"
-	"fmt"
-	"io"
 	"iter"
-	"math"
 
 	"github.com/keygrove/keygrove/events"
 )
@@ -25,38 +21,36 @@ type message struct {
 	removes bool
 }
 
-// batches yields the plan's events, less the first few, in the file's order.
+// batches yields the plan's new events, less the first few, in the file's order.
 func (p *Plan) batches(skip int) iter.Seq2[[]message, error] {
 	return func(yield func([]message, error) bool) {
-		spool := json.NewDecoder(io.NewSectionReader(p.spool, 0, math.MaxInt64))
 		var batch []message
-		var size int
-		for number := 1; number <= p.Events; number++ {
-			m, err := p.nextMessage(spool, number)
+		var size, count int
+		for r, err := range p.rows() {
+			var data []byte
+			if err == nil {
+				if p.isOld(r.Number) {
+					continue
+				} else if count++; count <= skip {
+					continue
+				}
+				data, err = p.complete(r.Event, r.Number).Encode()
+			}
 			if err != nil {
-				yield(nil, fmt.Errorf("read the checked rows back: %w", err))
+				yield(nil, err)
 				return
 			}
-			if number <= skip {
-				continue
-			}
-			batch, size = append(batch, m), size+len(m.data)
-			if len(batch) == maxBatchEvents || size >= maxBatchBytes || number == p.Events {
+			removes := r.Event.ID != "" && (r.Event.Op == events.OpLeave || r.Event.Op == events.OpRefresh)
+			batch, size = append(batch, message{r.Line, r.Group, data, removes}), size+len(data)
+			if len(batch) == maxBatchEvents || size >= maxBatchBytes {
 				if !yield(batch, nil) {
 					return
 				}
 				batch, size = nil, 0
 			}
 		}
+		if len(batch) > 0 {
+			yield(batch, nil)
+		}
 	}
-}
-
-func (p *Plan) nextMessage(spool *json.Decoder, number int) (message, error) {
-	var r row
-	if err := spool.Decode(&r); err != nil {
-		return message{}, err
-	}
-	data, err := p.complete(r.Event, number).Encode()
-	removes := r.Event.ID != "" && (r.Event.Op == events.OpLeave || r.Event.Op == events.OpRefresh)
-	return message{r.Line, r.Group, data, removes}, err
 }

@@ -4,14 +4,14 @@
 //
 // Two things keep a row from being applied twice. Its id follows from the file, so
 // the fold knows a repeat. And since the fold remembers ids only so long, a journal
-// says how many rows have their receipts.
+// says how many rows have their receipts. The journals of other imports say which
+// rows of a file that has grown are old.
 package importer
 
 import (
 	"bufio"
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -60,25 +60,29 @@ type Plan struct {
 	options Options
 	groups  map[string]bool
 	spool   spill.File
+	hashes  spill.File // for each row, its rowHash and the ID of the rows so far
+	old     []bool     // by number: the rows that other imports have sent
 }
 
 // A row is a valid event, with its place in the file.
 type row struct {
-	Line  int
-	Group string
-	Event events.Event
+	Line   int
+	Number int `json:"-"` // among the valid rows, from 1
+	Group  string
+	Event  events.Event
 }
-
-const idBytes = 12
 
 // Check reads all of a file's rows. It fails if they cannot be read, or misuse ids.
 func Check(ctx context.Context, rows iter.Seq2[trace.Row, error], o Options) (*Plan, error) {
-	spool, err := spill.NewFile()
-	if err != nil {
-		return nil, err
+	p := &Plan{options: o, groups: map[string]bool{}}
+	var err error
+	if p.spool, err = spill.NewFile(); err == nil {
+		p.hashes, err = spill.NewFile()
 	}
-	p := &Plan{options: o, groups: map[string]bool{}, spool: spool}
-	if err := p.read(ctx, rows); err != nil {
+	if err == nil {
+		err = p.read(ctx, rows)
+	}
+	if err != nil {
 		p.Close()
 		return nil, err
 	}
@@ -86,11 +90,11 @@ func Check(ctx context.Context, rows iter.Seq2[trace.Row, error], o Options) (*P
 }
 
 func (p *Plan) read(ctx context.Context, rows iter.Seq2[trace.Row, error]) error {
-	digest, buffered := sha256.New(), bufio.NewWriter(p.spool)
+	buffered, hashes := bufio.NewWriter(p.spool), bufio.NewWriter(p.hashes)
+	digest := newDigest(p.options.Label)
 	spool := json.NewEncoder(buffered)
 	fold := projection.New(projection.DefaultSettings())
-	fmt.Fprintf(digest, "keygrove import %q\n", p.options.Label)
-	p.ID = hex.EncodeToString(make([]byte, idBytes)) // a stand-in, as long as the real one
+	p.ID = hex.EncodeToString(make([]byte, idBytes)) // a placeholder, as long as the real one
 
 	var ids idUses
 	for r, err := range rows {
@@ -109,13 +113,13 @@ func (p *Plan) read(ctx context.Context, rows iter.Seq2[trace.Row, error]) error
 		if p.options.Rehearse {
 			p.Rehearsal.count(r.Line, fold.Apply(uint64(p.Events), &r.Message).Receipt)
 		}
-		hashRow(digest, &r)
-		if err := spool.Encode(row{r.Line, r.Group, r.Event}); err != nil {
+		_, _ = hashes.Write(digest.add(&r)) // Flush repeats an error
+		if err := spool.Encode(row{Line: r.Line, Group: r.Group, Event: r.Event}); err != nil {
 			return fmt.Errorf("keep the checked rows: %w", err)
 		}
 	}
-	p.ID = hex.EncodeToString(digest.Sum(nil)[:idBytes])
-	if err := buffered.Flush(); err != nil {
+	p.ID = digest.id()
+	if err := cmp.Or(buffered.Flush(), hashes.Flush()); err != nil {
 		return fmt.Errorf("keep the checked rows: %w", err)
 	}
 	return nil
@@ -124,15 +128,17 @@ func (p *Plan) read(ctx context.Context, rows iter.Seq2[trace.Row, error]) error
 // admit counts a row, and reports whether it is valid.
 func (p *Plan) admit(r *trace.Row) bool {
 	p.Findings.CheckOrder(uint64(r.Line), r.Time)
-	rejection := r.Rejection
-	if rejection == nil {
+	if r.Rejection == nil {
 		// The id, actor and reason that it is given may make it too large.
-		_, err := p.complete(r.Event, math.MaxInt).Encode()
-		rejection, _ = errors.AsType[*events.Rejection](err)
+		data, err := p.complete(r.Event, math.MaxInt).Encode()
+		r.Rejection, _ = errors.AsType[*events.Rejection](err)
+		if t := r.Time.UTC(); t.Year() > 0 && t.Year() <= 9999 && len(data) <= events.MaxEventLen-len(`,"time":""`+time.RFC3339Nano) {
+			r.Event.Time = t
+		}
 	}
-	if rejection != nil {
+	if r.Rejection != nil {
 		p.Invalid++
-		p.Findings.Count(uint64(r.Line), events.Receipt{Outcome: events.Rejected, Code: rejection.Code, Reason: rejection.Reason})
+		p.Findings.CountInvalid(r)
 		return false
 	}
 	p.Events++
@@ -141,21 +147,6 @@ func (p *Plan) admit(r *trace.Row) bool {
 		p.Keyless++
 	}
 	return true
-}
-
-// hashRow must never change, or a new release would apply an old import again. The
-// time counts, since the same change on another day is another change.
-func hashRow(digest io.Writer, r *trace.Row) {
-	e, secrecy := &r.Event, ""
-	if e.BackwardSecrecy != nil {
-		secrecy = fmt.Sprint(*e.BackwardSecrecy)
-	}
-	for _, text := range [...]string{
-		r.Time.UTC().Format(time.RFC3339Nano), r.Group, string(e.Op), e.Member, e.Weight.String(), e.KeyID.String(),
-		string(e.Algorithm), secrecy, e.MinWeight.String(), e.ID, e.Actor, e.Reason,
-	} {
-		fmt.Fprintf(digest, "%d:%s", len(text), text)
-	}
 }
 
 // complete fills in what the plan's event with this number, from 1, leaves out.
@@ -167,8 +158,28 @@ func (p *Plan) complete(e events.Event, number int) events.Event {
 	return e
 }
 
+// rows yields the valid rows, in order.
+func (p *Plan) rows() iter.Seq2[row, error] {
+	return func(yield func(row, error) bool) {
+		spool := json.NewDecoder(io.NewSectionReader(p.spool, 0, math.MaxInt64))
+		for number := 1; number <= p.Events; number++ {
+			r := row{Number: number}
+			if err := spool.Decode(&r); err != nil {
+				yield(r, fmt.Errorf("read the checked rows back: %w", err))
+				return
+			}
+			if !yield(r, nil) {
+				return
+			}
+		}
+	}
+}
+
 // Groups returns the groups that the events name, in order.
 func (p *Plan) Groups() []string { return slices.Sorted(maps.Keys(p.groups)) }
 
 // Close discards the rows.
-func (p *Plan) Close() { p.spool.Discard() }
+func (p *Plan) Close() {
+	p.spool.Discard()
+	p.hashes.Discard()
+}

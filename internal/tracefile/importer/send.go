@@ -14,17 +14,19 @@ import (
 	"github.com/keygrove/keygrove/projection"
 )
 
-// idReach is over how many sequences an id is relied on. The rest of the fold's window
+// idReach is for how many sequences an id is trusted to be remembered. The rest of the fold's window
 // is room for events that are stored and not yet committed.
 const idReach = projection.DuplicateWindow / 2
 
-const cutTheFile = "find the last row that arrived with 'replayer history', and import the rest as a file of its own"
+const splitTheFile = "find the last row that arrived with 'replayer history', and import the rest as a file of its own"
 
 // A Result is what became of a plan's events, in this run and those before it.
 type Result struct {
 	Tally
-	// Earlier counts the events that a former run saw through, and this one did not send.
+	// Earlier counts the events that an earlier run got receipts for, and this one did not send.
 	Earlier int
+	// Old counts the rows that were left out, because the import of another file sent them.
+	Old int
 	// Started is false if this run stopped before it published anything.
 	Started bool
 	Notes   []string
@@ -33,7 +35,7 @@ type Result struct {
 // A Sender publishes plans.
 type Sender struct {
 	Service
-	// Dir holds the journals.
+	// Dir holds the journals. If it is empty, none is kept.
 	Dir string
 	// Progress, if not nil, is told after each batch how many events have their receipts.
 	Progress func(events int)
@@ -46,6 +48,7 @@ type run struct {
 	journal *journal
 	path    string // of the journal; empty once that has proved unwritable
 	earlier int
+	old     int
 	started bool
 	notes   []string
 }
@@ -53,10 +56,20 @@ type run struct {
 // Send publishes the events of a plan that has any, and waits for their receipts.
 // After an error, the result says how far it came, and Send can be called again.
 func (s *Sender) Send(ctx context.Context, p *Plan) (Result, error) {
-	r := &run{Sender: s, plan: p, journal: &journal{}, path: s.journalPath(p)}
+	r := s.newRun(p)
 	err := r.send(ctx)
-	return Result{r.journal.Tally, r.earlier, r.started, r.notes}, err
+	return r.result(), err
 }
+
+func (s *Sender) newRun(p *Plan) *run {
+	r := &run{Sender: s, plan: p, journal: &journal{}}
+	if s.Dir != "" {
+		r.path = s.journalPath(p)
+	}
+	return r
+}
+
+func (r *run) result() Result { return Result{r.journal.Tally, r.earlier, r.old, r.started, r.notes} }
 
 func (s *Sender) journalPath(p *Plan) string {
 	deployment := sha256.Sum256([]byte(s.Namespace.String() + " " + s.JetStream.Conn().ConnectedUrlRedacted()))
@@ -67,13 +80,12 @@ func (s *Sender) journalPath(p *Plan) string {
 }
 
 func (r *run) send(ctx context.Context) error {
-	groups := r.plan.Groups()
-	heard, stop, err := r.listen(groups)
+	heard, stop, err := r.listen(r.plan.Groups())
 	if err != nil {
 		return err
 	}
 	defer stop()
-	if err := r.resume(ctx, groups[0]); err != nil || r.earlier == r.plan.Events {
+	if err := r.resume(ctx); err != nil || r.old+r.earlier == r.plan.Events {
 		return err
 	}
 	if err := r.save(); err != nil {
@@ -91,17 +103,25 @@ func (r *run) send(ctx context.Context) error {
 			return err
 		}
 		if r.Progress != nil {
-			r.Progress(r.journal.Total())
+			r.Progress(r.old + r.journal.Total())
 		}
 	}
 	return nil
 }
 
-// resume takes up the journal of an earlier run, if the log bears it out.
-func (r *run) resume(ctx context.Context, group string) error {
-	through, err := r.committed(ctx, group)
+// resume takes up the journal of an earlier run, if the log confirms it.
+func (r *run) resume(ctx context.Context) error {
+	through, err := r.committed(ctx, r.plan.Groups()[0])
+	if err == nil {
+		err = r.findOldRows(ctx, through)
+	}
 	if err != nil {
 		return err
+	}
+	for _, old := range r.plan.old {
+		if old {
+			r.old++
+		}
 	}
 	r.journal.Through = through
 	j, err := loadJournal(r.path)
@@ -113,13 +133,13 @@ func (r *run) resume(ctx context.Context, group string) error {
 	case err != nil:
 		return err
 	case !holds && done > idReach:
-		return errors.New("the log no longer holds all that an earlier run sent, and that was too much to send again safely: " + cutTheFile)
+		return errors.New("the log no longer holds all that an earlier run sent, and that was too much to send again safely: " + splitTheFile)
 	case !holds:
 		r.notes = append(r.notes, "the log no longer holds all that an earlier run sent, so the file is sent from its first row")
 		return nil
-	case done < r.plan.Events && through-j.Through > idReach:
+	case r.old+done < r.plan.Events && through-j.Through > idReach:
 		return fmt.Errorf("the log has grown by %d events since this import stopped after %d, so a repeat might go unnoticed: %s",
-			through-j.Through, done, cutTheFile)
+			through-j.Through, done, splitTheFile)
 	}
 	r.journal, r.earlier = j, j.Total()
 	return nil
@@ -184,7 +204,13 @@ func (r *run) save() error {
 	if r.path == "" {
 		return nil
 	}
-	err := r.journal.save(r.path)
+	var err error
+	if !r.started {
+		err = r.plan.saveList(r.path)
+	}
+	if err == nil {
+		err = r.journal.save(r.path)
+	}
 	if err == nil {
 		return nil
 	}

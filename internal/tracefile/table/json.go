@@ -22,7 +22,6 @@ const maxDepth = 8
 type objects struct {
 	*file
 	scanner
-	rows     int
 	arrays   int      // open at the top level
 	keys     []string // the path into the wrapper, with an entry for each open object
 	inList   bool     // of a wrapper
@@ -110,6 +109,7 @@ func (o *objects) openWrapper() (bool, error) {
 		return false, err
 	}
 	o.advance(1)
+	o.around.Pages++
 	o.keys, o.around.Last = []string{""}, map[string]string{}
 	if o.around.First == nil {
 		o.around.First = o.around.Last
@@ -124,7 +124,7 @@ func (o *objects) isWrapper() (bool, error) {
 		return true, nil
 	case o.around.First != nil:
 		return false, input.LineError(o.line, fmt.Errorf("an object follows one of over %d KiB: if each holds a list of rows, name its key with --table KEY", input.MaxLineLen>>10))
-	case o.rows > 0 || o.arrays > 0:
+	case o.around.Rows > 0 || o.arrays > 0:
 		return false, nil
 	}
 	n, err := o.measure()
@@ -213,7 +213,7 @@ func (o *objects) scalar() (string, error) {
 
 func (o *objects) row() (Row, error) {
 	line := o.line
-	if o.rows++; o.rest[0] != '{' {
+	if o.around.Rows++; o.rest[0] != '{' {
 		text, err := o.scalar()
 		return Row{Line: line, Headings: []string{o.ListHeading}, Cells: []string{text}, JSON: "{}"}, err
 	}

@@ -71,10 +71,14 @@ type Surroundings struct {
 	// First and Last are the other values of the first and the last JSON object that
 	// held a list of rows, under keys such as "paging.next".
 	First, Last map[string]string
+	// Rows counts the rows, and Pages those objects.
+	Rows, Pages int
 	// Unclosed says that the file ends inside a JSON array.
 	Unclosed bool
 	// Headless says that the file was taken for a plain list, since it has no header.
 	Headless bool
+	// HeaderGiven says that the options gave the headings.
+	HeaderGiven bool
 }
 
 func (s *Surroundings) addText(text string) {
@@ -106,7 +110,7 @@ var ErrEmpty = errors.New("the file is empty")
 
 // Open finds the header, or the first JSON value.
 func Open(lines *input.Lines, o Options, notes *input.Notes) (Source, error) {
-	f := &file{Options: o, lines: lines}
+	f := &file{Options: o, lines: lines, around: Surroundings{HeaderGiven: o.Header != nil}}
 	var skipped NoHeaderError
 	var above []input.Line
 	for len(above) < maxPreamble {

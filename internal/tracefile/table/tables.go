@@ -39,8 +39,11 @@ func (t *tables) Next() (Row, error) {
 		switch {
 		case errors.Is(err, io.EOF) && !t.found:
 			return Row{}, fmt.Errorf("no table has the number or title %s of --table: the file has %d with the columns needed", input.Quote(t.Table), t.count)
-		case err != nil, t.chosen:
+		case err != nil, t.chosen && row.Cells == nil:
 			return row, err
+		case t.chosen:
+			t.around.Rows++
+			return row, nil
 		}
 	}
 }

@@ -45,7 +45,7 @@ func (r *Reader) read(use func(*record) error) error {
 }
 
 func (r *Reader) useSorted(s *sorter, use func(*record) error) error {
-	if r.options.order == ByTime && s.number > 0 && s.times.previous.IsZero() {
+	if r.options.order == ByTime && s.sound && s.times.previous.IsZero() {
 		return errNoTimesToSort
 	}
 	for rec, err := range s.records() {

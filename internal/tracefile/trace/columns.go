@@ -66,9 +66,11 @@ func (o *Options) layoutAs(s shape, row table.Row) *layout {
 	}
 	keys := make([]string, l.top)
 	for i := range keys {
-		isList := s != shapeEvents && row.JSON != "" && row.Cells[i] == table.NotScalar
+		key, nested := input.Key(l.headings[i]), row.JSON != "" && row.Cells[i] == table.NotScalar
 		ignored := slices.ContainsFunc(o.ignored, func(heading string) bool { return sameHeading(l.headings[i], heading) })
-		if key := input.Key(l.headings[i]); !ignored && (!isList || key == "groups" || key == "group") {
+		// An object or a list is left unread where doing without it changes nobody's membership.
+		dispensable := key == "actor" || key == "reason" || s != shapeEvents && key != "groups" && key != "group"
+		if !ignored && (!nested || !dispensable) {
 			keys[i] = key
 		}
 	}

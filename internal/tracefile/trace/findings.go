@@ -54,6 +54,11 @@ func (f *Findings) Count(at uint64, r events.Receipt) {
 	}
 }
 
+// CountInvalid counts a row that has a rejection.
+func (f *Findings) CountInvalid(row *Row) {
+	f.add(string(row.Rejection.Code), uint64(row.Line), row.Rejection.Reason)
+}
+
 // CheckOrder counts a row whose time is before that of the last row with a time.
 func (f *Findings) CheckOrder(at uint64, t time.Time) {
 	switch {

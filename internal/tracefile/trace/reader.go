@@ -96,7 +96,12 @@ func (r *Reader) Group() string { return r.options.Group }
 func (r *Reader) Order() Order { return r.options.effectiveOrder() }
 
 // Surroundings returns what the file holds besides its rows, once those have been read.
-func (r *Reader) Surroundings() *table.Surroundings { return r.source.table.Surroundings() }
+func (r *Reader) Surroundings() *table.Surroundings {
+	if r.source == nil || r.source.table == nil {
+		return &table.Surroundings{}
+	}
+	return r.source.table.Surroundings()
+}
 
 // Notes returns what has been assumed or skipped so far. Show them to the user.
 func (r *Reader) Notes() []string { return r.notes.List }
@@ -106,6 +111,9 @@ func (r *Reader) UsedDefaultGroup() bool { return r.unnamed }
 
 // ErrNoRows ends a file in which no row is usable, and none is invalid either.
 var ErrNoRows = errors.New("has no events")
+
+// ErrNoGroup is the refusal of a file that names no group, when no flag does either.
+var ErrNoGroup = errors.New("does not say which group its rows are for: give --group, or add a group column")
 
 // errStopped unwinds the reading when the caller wants no more rows.
 var errStopped = errors.New("stopped")
@@ -134,7 +142,7 @@ func (r *Reader) Rows() iter.Seq2[Row, error] {
 func (r *Reader) row(rec *record) (Row, bool) {
 	row := Row{Line: rec.line, Time: rec.time, Message: r.message(rec)}
 	if row.Rejection != nil {
-		r.invalid.Count(uint64(row.Line), events.Receipt{Outcome: events.Rejected, Code: row.Rejection.Code, Reason: row.Rejection.Reason})
+		r.invalid.CountInvalid(&row)
 		return row, rec.shape != shapeStays || rec.text[fieldOp] != string(events.OpLeave) // its join has said so
 	}
 	r.usable = true

@@ -30,6 +30,7 @@ type sorter struct {
 	index   map[*doubt.Columns]int
 	times   Findings
 	number  int
+	sound   bool // some record has no fault
 	// reversed says that rows of one time are taken from the last to the first. It is
 	// settled when the first records are compared.
 	reversed, settled bool
@@ -50,7 +51,7 @@ func (s *sorter) add(r *record) error {
 	if !known {
 		index = -1
 	}
-	s.number++
+	s.number, s.sound = s.number+1, s.sound || r.fault == ""
 	s.times.CheckOrder(0, r.time)
 	return s.runs.Add(sortedRecord{
 		Key: s.times.previous.UTC(), Number: s.number, Line: r.line, Stay: r.shape == shapeStays, Timed: !r.time.IsZero(),
