@@ -78,7 +78,7 @@ func (f *costsFlags) run(cmd *cobra.Command) error {
 func (f *costsFlags) table(bill *query.Bill) *text.Table {
 	reader, sealer := "reader_bytes_per_day", "sealer_bytes_per_day"
 	if f.format == cli.FormatTable {
-		reader, sealer = "reader/day", "sealer/day"
+		reader, sealer = "READER/DAY", "SEALER/DAY"
 	}
 	t := text.NewTable("period", "group", "changes", "rekeys", "keys_sent", "bytes", "mean", "p99", "worst", "keys_unbatched", "saved", reader, sealer)
 	for _, c := range bill.Results {

@@ -24,6 +24,8 @@ func TestGuides(t *testing.T) {
 		"certificates":  makeCertificates,
 		"audit":         besideACoordinator("docs/audit.md"),
 		"review":        besideACoordinator("docs/review.md"),
+		"exports":       besideACoordinator("docs/exports.md"),
+		"sync":          besideACoordinator("docs/sync.md"),
 		"traces":        besideACoordinator("docs/traces.md"),
 		"compare":       func(d *desk) { d.Run(d.t, "docs/compare.md") },
 		"cluster users": func(d *desk) { d.Run(d.t, "docs/cluster.md", "Users") },

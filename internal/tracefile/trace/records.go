@@ -189,6 +189,9 @@ func (s *records) checkObject(r *record) {
 	case r.fault != "":
 	case l.shape == shapeEvents && input.IsBlank(r.text[fieldOp]), l.shape == shapeStays && s.first != nil && s.first.shape != shapeStays:
 		r.fault = "the object has no op: --column op=NAME reads it from another key, and --table KEY reads the rows in a list"
+	case !l.has(fieldMember) && l.shape == shapeEvents && opWords[r.text[fieldOp]] == "":
+		r.fault = "the object has no member, and its op " + input.Quote(r.text[fieldOp]) +
+			" is unknown: see --column member=NAME, and --map-op WORD=join, WORD=leave or WORD=skip"
 	case !l.has(fieldMember) && (l.shape != shapeEvents || r.text[fieldOp] == string(events.OpJoin) || r.text[fieldOp] == string(events.OpLeave)):
 		r.fault = "the object has no member: --column member=NAME reads it from another key, and --table KEY reads the rows in a list"
 	}
