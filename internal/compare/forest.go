@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/protocol/received"
+	"github.com/keygrove/keygrove/internal/audit/received"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/tree"

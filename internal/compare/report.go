@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/keygrove/keygrove/internal/audit/received"
 	"github.com/keygrove/keygrove/internal/base/text"
-	"github.com/keygrove/keygrove/internal/protocol/received"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/tree"

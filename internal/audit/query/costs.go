@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/protocol/received"
+	"github.com/keygrove/keygrove/internal/audit/received"
 	"github.com/keygrove/keygrove/projection"
 )
 

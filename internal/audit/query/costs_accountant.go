@@ -6,7 +6,7 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
-	"github.com/keygrove/keygrove/internal/protocol/received"
+	"github.com/keygrove/keygrove/internal/audit/received"
 	"github.com/keygrove/keygrove/projection"
 )
 
