@@ -1,4 +1,4 @@
-// Command coordinator runs the Keygrove service, and looks after its keyring and users.
+// Command coordinator runs the Keygrove service, and manages its keyring and users.
 package main
 
 import (

@@ -29,8 +29,8 @@ func recoverCommand() *cobra.Command {
 	var f recoverFlags
 	cmd := &cobra.Command{
 		Use:   "recover",
-		Short: "Go on after the log has lost its tail, or was restored",
-		Long: `Go on after the log has lost its tail, or was restored. Stop every coordinator first.
+		Short: "Make a log usable after it lost records or was restored",
+		Long: `Make a log usable after it lost records or was restored. Stop every coordinator first.
 
 What was lost may have removed a member, or replaced a stolen identity, and only
 you can know. Without --roster, this prints as CSV the members that the log still
@@ -89,7 +89,7 @@ func (f *recoverFlags) readRoster() (recovery.Roster, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	roster, err := recovery.ReadRoster(file)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.roster, err)
@@ -149,7 +149,7 @@ func (f *recoverFlags) apply(cmd *cobra.Command, r *recovery.Recovery, reviewed 
 	return nil
 }
 
-// describeChanges names everyone who goes or comes, and counts the rest.
+// describeChanges names everyone who leaves or joins, and counts the rest.
 func describeChanges(w io.Writer, changes []recovery.Change) error {
 	table := text.NewTable("change", "group", "member", "key_id")
 	var removed, admitted int

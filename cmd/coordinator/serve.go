@@ -79,15 +79,15 @@ one leads, and the others stand by.`,
 	flags.StringVar(&f.host.TLSCert, "listen-tlscert", "", "the embedded server's TLS certificate `FILE`")
 	flags.StringVar(&f.host.TLSKey, "listen-tlskey", "", "the embedded server's TLS key `FILE`")
 	flags.BoolVar(&f.host.AllowPlaintext, "allow-plaintext", false, "listen off loopback without TLS")
-	flags.Var((*sizeFlag)(&f.host.MaxStore), "max-store", "most that the embedded server stores, such as 10GiB; every unit is a power of 1024, so 1GB is 2^30 bytes; by default what the disk allows")
+	flags.Var((*sizeFlag)(&f.host.MaxStore), "max-store", "storage limit of the embedded server, such as 10GiB; every unit is a power of 1024, so 1GB is 2^30 bytes; by default what the disk allows")
 
 	flags.IntVar(&f.config.Replicas, "replicas", 1, "copies of each stream that a cluster keeps")
-	flags.IntVar(&f.config.MaxBatch, "max-batch", coordinator.DefaultMaxBatch, "most events in one commit")
+	flags.IntVar(&f.config.MaxBatch, "max-batch", coordinator.DefaultMaxBatch, "maximum number of events in one commit")
 	flags.DurationVar(&f.config.BatchWindow, "batch-window", 0, "how long an event waits for others to share its rekey")
 	flags.DurationVar(&f.config.RotateEvery, "rotate-every", 0, "renew every group's key this often")
 	flags.DurationVar(&f.config.HeadInterval, "head-interval", coordinator.DefaultHeadInterval, "how often members are told the latest epoch")
-	flags.IntVar(&f.config.WelcomeRate, "welcome-rate", coordinator.DefaultWelcomeRate, "most welcomes answered in a second")
-	flags.Uint64Var(&f.config.SnapshotEvery, "snapshot-every", coordinator.DefaultSnapshotEvery, "events that make a new snapshot worth writing")
+	flags.IntVar(&f.config.WelcomeRate, "welcome-rate", coordinator.DefaultWelcomeRate, "maximum number of key requests answered in a second")
+	flags.Uint64Var(&f.config.SnapshotEvery, "snapshot-every", coordinator.DefaultSnapshotEvery, "number of events after which a new snapshot is written")
 	return cmd
 }
 

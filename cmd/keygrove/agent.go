@@ -42,7 +42,7 @@ The agent serves encrypt, decrypt, rewrap, datakey and keys under /v1/transit/, 
 	flags.StringVar(&f.tokenFile, "token-file", "", "`FILE` with the token that callers must send")
 	flags.StringVar(&f.tlsCert, "listen-tlscert", "", "the agent's TLS certificate `FILE`")
 	flags.StringVar(&f.tlsKey, "listen-tlskey", "", "the agent's TLS key `FILE`")
-	flags.DurationVar(&f.config.MaxStaleness, "max-staleness", member.DefaultMaxStaleness, "how long to go on encrypting without word from a coordinator")
+	flags.DurationVar(&f.config.MaxStaleness, "max-staleness", member.DefaultMaxStaleness, "how long to keep encrypting while no coordinator is heard from")
 	require(cmd, "token-file")
 	cmd.MarkFlagsRequiredTogether("listen-tlscert", "listen-tlskey")
 	f.bindGroups(cmd, func(open opener) error { return f.serve(cmd, open) })

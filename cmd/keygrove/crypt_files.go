@@ -42,7 +42,7 @@ func withFiles(cmd *cobra.Command, force bool, run func(*input, *output) error) 
 		if err != nil {
 			return err
 		}
-		defer file.Close()
+		defer func() { _ = file.Close() }()
 		source, name = file, path
 	}
 	var info fs.FileInfo

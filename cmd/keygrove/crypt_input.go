@@ -95,7 +95,7 @@ func (r *readAhead) Read(p []byte) (int, error) {
 		case r.current = <-r.filled:
 		case <-r.ctx.Done():
 		}
-		// An interrupt also ends the pipe's writer, and that must not pass for the input's end.
+		// An interrupt also ends the pipe's writer, and that must not be mistaken for the input's end.
 		if err := r.ctx.Err(); err != nil {
 			r.current = block{err: err}
 		}

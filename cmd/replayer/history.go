@@ -79,7 +79,7 @@ func askHistory(cmd *cobra.Command, source *timelineFlags, member, group string)
 	return h, p, err
 }
 
-// withLosses writes an answer, and then what is gone of the epochs that it is about.
+// withLosses writes an answer, and then which of its epochs can no longer be fetched.
 func (f *historyFlags) withLosses(cmd *cobra.Command, losses *query.Losses, write func(io.Writer) error) error {
 	ring := findKeyring(f.keyring, &f.source.log)
 	if _, err := os.ReadDir(ring.String()); err == nil {

@@ -43,7 +43,7 @@ func Run(ctx context.Context, w io.Writer) (err error) {
 	if d.dir, err = os.MkdirTemp("", "keygrove-demo-"); err != nil {
 		return err
 	}
-	defer os.RemoveAll(d.dir)
+	defer func() { _ = os.RemoveAll(d.dir) }()
 	if d.service, err = service.StartEmbedded(ctx, coordinator.Config{Dir: d.dir}, embedded.Config{Listen: "127.0.0.1:0"}); err != nil {
 		return err
 	}

@@ -1,9 +1,9 @@
-// Package recovery carries a log on after it has lost its tail.
+// Package recovery makes a log usable again after it has lost its last records.
 //
 // What was lost may have removed a member, and members may hold keys of epochs that the
 // log no longer has. So an operator says who belongs, and all of them move to a new
 // master before any coordinator serves again. Every context covers the master, so no
-// key or mask of a lost epoch can come again.
+// key or mask of a lost epoch can be repeated.
 package recovery
 
 import (
@@ -40,8 +40,8 @@ type Recovery struct {
 	ledger   *ledger.Ledger     // at Head
 }
 
-// Open surveys a log that no coordinator serves. It changes nothing, but to finish the
-// rebuilding of a stream that an earlier recovery began. Hold the data directory's lock.
+// Open surveys a log that no coordinator serves. It changes nothing, except that it finishes
+// rebuilding a stream if an earlier recovery began to. The caller holds the data directory's lock.
 // A commit that installs a disowned signing key counts as damage.
 func Open(ctx context.Context, site backup.Site, disowned ...trust.ID) (r *Recovery, err error) {
 	r = &Recovery{site: site, log: site.Log(), keyring: site.Keyring(), mark: highwater.In(site.Dir, site.Namespace)}
@@ -90,11 +90,11 @@ type Outcome struct {
 	Evidence string
 }
 
-// Apply makes the log whole, installs a new master and commits the changes. Streams that
-// are gone get so many replicas. If it fails or is killed, no coordinator starts on the
+// Apply repairs the log, installs a new master and commits the changes. A missing stream
+// is created with the given replicas. If it fails or is killed, no coordinator starts on the
 // data directory until a later recovery has succeeded.
 func (r *Recovery) Apply(ctx context.Context, approved Approved, replicas int) (o Outcome, err error) {
-	if err := r.checkMeans(); err != nil {
+	if err := r.checkFeasible(); err != nil {
 		return o, err
 	}
 	if err := r.mark.Hold(); err != nil {
@@ -120,8 +120,8 @@ func (r *Recovery) Apply(ctx context.Context, approved Approved, replicas int) (
 	return o, r.mark.Save(r.Head)
 }
 
-// checkMeans refuses a recovery that could not be finished.
-func (r *Recovery) checkMeans() error {
+// checkFeasible refuses a recovery that could not be finished.
+func (r *Recovery) checkFeasible() error {
 	if nc := r.site.JetStream.Conn(); r.needsRebuild() && !backup.CanCompose(nc) {
 		return fmt.Errorf("a stream must be rebuilt, which takes nats-server 2.15; upgrade it from %s", nc.ConnectedServerVersion())
 	}

@@ -121,7 +121,7 @@ func unpack(t *testing.T, fixture string) (s site, want verdict) {
 	s = site{t, t.TempDir()}
 	files, err := zip.OpenReader(fixture)
 	s.check(err)
-	defer files.Close()
+	defer func() { _ = files.Close() }()
 	s.check(os.CopyFS(s.dir, files))
 	s.check(filepath.WalkDir(s.dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o700) }))
 	text, err := os.ReadFile(s.path(verdictFile))

@@ -17,7 +17,7 @@ type Feed[T any] struct {
 	cancel context.CancelFunc
 }
 
-// Start buffers as many items as ahead says, until the iterator ends or fails, ctx is done,
+// Start reads the iterator into a buffer of size ahead, until it ends or fails, ctx is done,
 // or the Feed is stopped.
 func Start[T any](ctx context.Context, ahead int, open func(context.Context) iter.Seq2[T, error]) *Feed[T] {
 	ctx, cancel := context.WithCancel(ctx) //nolint:gosec // Stop calls cancel.

@@ -27,7 +27,7 @@ func Int[N Integer](n N) Cell {
 	return Cell{strconv.FormatUint(uint64(n), 10), true}
 }
 
-// Float is a number with so many decimals, or with as many as it needs for -1.
+// Float is a number with a fixed count of decimals. With -1 it has as many as it needs.
 func Float(x float64, decimals int) Cell { return Number(strconv.FormatFloat(x, 'f', decimals, 64)) }
 
 var decimal = regexp.MustCompile(`^[+-]?[0-9]+(\.[0-9]+)?%?$`)

@@ -100,7 +100,7 @@ func checkNoLink(path string) error {
 	return nil
 }
 
-// locked keeps changes apart: otherwise encrypting could miss a new secret, or bring back
+// locked serialises changes: otherwise encrypting could miss a new secret, or bring back
 // a destroyed one. Readers need no lock.
 func (k Keyring) locked(change func() error) error {
 	lock := flock.New(filepath.Clean(k.dir) + ".lock")

@@ -48,7 +48,7 @@ type attempt struct {
 func LoadIdentities(path string) (*Identities, error) {
 	ids := &Identities{path: path, opened: map[string]attempt{}}
 	if err := ids.load(); err != nil {
-		// Not wrapped: a missing identity must not pass for a missing keyring.
+		// Not wrapped: a missing identity must not be mistaken for a missing keyring.
 		return nil, errors.New("read the keyring's identity: " + err.Error())
 	}
 	return ids, nil
@@ -130,7 +130,7 @@ func (ids *Identities) open(path string, sealed []byte) (secret []byte, err erro
 	if _, wrong := errors.AsType[*age.NoIdentityMatchError](err); wrong {
 		return nil, fmt.Errorf("no identity in %s opens %s", ids.path, path)
 	} else if err != nil {
-		// Not wrapped: a plugin's missing file must not pass for a missing secret.
+		// Not wrapped: a plugin's missing file must not be mistaken for a missing secret.
 		return nil, fmt.Errorf("decrypt %s: %s", path, err.Error())
 	}
 	return secret, nil

@@ -1,6 +1,6 @@
 // Package keyring keeps a coordinator's secrets: the signing keys and the masters, a file
 // each, in the clear or encrypted with age. A file is never written over, only added,
-// destroyed, or replaced whole by its encryption, so a crash cannot cost a secret.
+// destroyed, or replaced whole by its encryption, so a crash cannot lose a secret.
 package keyring
 
 import (
@@ -90,7 +90,7 @@ func (k Keyring) Masters() (rekey.Masters, error) {
 		}
 		secret, err := k.readPEM(path, masterType)
 		if errors.Is(err, fs.ErrNotExist) {
-			continue // destroyed just now
+			continue // destroyed since the directory was listed
 		} else if err != nil {
 			return nil, err
 		}
@@ -140,7 +140,7 @@ func (k Keyring) Protect() (exposed bool, err error) {
 			return err
 		}
 		exposed = true
-		if err := os.Chmod(path, info.Mode().Perm()&0o700); err != nil {
+		if err := os.Chmod(path, info.Mode().Perm()&0o700); err != nil { //nolint:gosec // This only takes permissions away.
 			return fmt.Errorf("the keyring is open to everyone; mount it with mode 0440: %w", err)
 		}
 		return nil

@@ -62,7 +62,7 @@ func (f File) Save(s *signed.Signer, body []byte) error {
 	})
 }
 
-// Load returns the snapshot, if it is genuine and of this very log.
+// Load returns the snapshot, if its signature is valid and it belongs to this log.
 func (f File) Load(ctx context.Context, log *ops.Log, v signed.Verifier) (Snapshot, error) {
 	message, err := os.ReadFile(string(f))
 	if err != nil {

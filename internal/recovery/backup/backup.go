@@ -38,7 +38,7 @@ func (s Site) Keyring() keyring.Keyring { return keyring.In(s.Dir).With(s.Identi
 // Log returns the site's streams, which need not exist.
 func (s Site) Log() *ops.Log { return ops.NewLog(s.JetStream, s.Namespace) }
 
-// Staged returns where a stream's records wait while recovery rebuilds it.
+// Staged returns where a stream's records are kept while recovery rebuilds it.
 func (s Site) Staged(stream string) Stream { return streamIn(s.Dir, stream+".rebuild") }
 
 // Signer returns the keyring's first signing key, unless the log names another.
@@ -76,8 +76,8 @@ func (s Site) checkOwnLog(ctx context.Context) error {
 	return err
 }
 
-// Create makes the directory out, whole or not at all, while the site goes on serving.
-// It returns how far the copies reach.
+// Create makes the directory out, whole or not at all, while the site keeps serving.
+// It returns the last sequence of each copy.
 func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err error) {
 	out = filepath.Clean(out)
 	if _, err := os.Lstat(out); err == nil {
@@ -90,7 +90,7 @@ func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err 
 	if err != nil {
 		return ends, fmt.Errorf("make %s: %w", out, errors.Unwrap(err))
 	}
-	defer os.RemoveAll(partial)
+	defer func() { _ = os.RemoveAll(partial) }()
 	if err := secretfile.InheritOwner(partial); err != nil {
 		return ends, err
 	}
@@ -104,7 +104,7 @@ func Create(ctx context.Context, site Site, out string) (ends archive.Ends, err 
 }
 
 func (s Site) copyTo(ctx context.Context, dir string) (ends archive.Ends, err error) {
-	// Before and after the streams, since a master may come or go meanwhile.
+	// Before and after the streams, since a master may be added or destroyed meanwhile.
 	if err := s.Keyring().CopyTo(keyring.In(dir)); err != nil {
 		return ends, err
 	}
