@@ -1,12 +1,12 @@
 package ops
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
-	"fmt"
+	"math"
 	"strconv"
-	"strings"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -16,12 +16,12 @@ import (
 	"github.com/keygrove/keygrove/internal/base/jsapi"
 )
 
-// maxBatchRecords is the most that a server takes in one atomic batch by default.
-const maxBatchRecords = 1000
+// defaultBatchRecords is the most that a server takes in one atomic batch by default.
+const defaultBatchRecords = 1000
 
 // Limits bound one [Stream.Append] to the rekey stream.
 type Limits struct {
-	// Records is the server's limits.batch.max_msgs, or 1,000 if that is higher.
+	// Records is the server's limits.batch.max_msgs.
 	Records int
 	// Payload is the lower of the server's max_payload and the stream's max_msg_size.
 	Payload int
@@ -43,7 +43,7 @@ func (l *Log) Limits(ctx context.Context) (Limits, error) {
 	return limits, nil
 }
 
-// batchLimit sends the thousandth message of a batch that was never begun. The server
+// batchLimit sends a far too late message of a batch that was never begun. The server
 // stores nothing, and names its limit in the refusal. No request reports it otherwise.
 func (l *Log) batchLimit(ctx context.Context) (int, error) {
 	js := l.Rekey.js
@@ -51,19 +51,12 @@ func (l *Log) batchLimit(ctx context.Context) (int, error) {
 	defer cancel()
 	probe := nats.NewMsg(l.Namespace.Subject(events.TopicReceipts, events.NoGroup))
 	probe.Header.Set(jetstreamext.BatchIDHeader, rand.Text())
-	probe.Header.Set(jetstreamext.BatchSeqHeader, strconv.Itoa(maxBatchRecords))
+	probe.Header.Set(jetstreamext.BatchSeqHeader, strconv.Itoa(math.MaxInt32))
 	reply, err := js.Conn().RequestMsgWithContext(ctx, probe)
 	if err != nil {
 		return 0, err
 	}
 	var answer struct{ Error jetstream.APIError }
-	if json.Unmarshal(reply.Data, &answer) != nil || answer.Error.ErrorCode != jsapi.BatchTooLarge {
-		return maxBatchRecords, nil // any other refusal will meet the first real batch too
-	}
-	_, number, _ := strings.Cut(answer.Error.Description, ": ")
-	limit, err := strconv.Atoi(number)
-	if err != nil {
-		return 0, fmt.Errorf("no number in %w", &answer.Error)
-	}
-	return limit, nil
+	_ = json.Unmarshal(reply.Data, &answer) // any other answer will meet the first real batch too
+	return cmp.Or(jsapi.BatchLimit(&answer.Error), defaultBatchRecords), nil
 }

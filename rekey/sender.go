@@ -2,8 +2,10 @@ package rekey
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 
+	"github.com/keygrove/keygrove/internal/base/parallel"
 	"github.com/keygrove/keygrove/internal/base/wire"
 	"github.com/keygrove/keygrove/tree"
 )
@@ -18,7 +20,6 @@ type Sender struct {
 	position   Position
 	leaves     []leafOrigin // by slot
 	nodes      []nodeKey    // by slot
-	prefetched byte         // keeps the compiler from dropping the reads of prefetch
 }
 
 type leafOrigin struct {
@@ -65,20 +66,35 @@ func (s *Sender) Fill(masters Masters, e *Event, committed []tree.Ref) (Secret, 
 	if s.tree.Len() == 0 {
 		return Secret{}, nil
 	}
-	for i, node := range committed {
-		if i%warmNodes == 0 {
-			s.prefetch(committed[i:min(i+warmNodes, len(committed))])
+	// The nodes are in post-order, so two runs of them share no subtree, but for the
+	// ancestors of the node at which a run ends. Those wait until the runs are done.
+	var spanning map[tree.Ref]bool
+	if len(committed) > runNodes {
+		spanning = map[tree.Ref]bool{}
+	}
+	for end := runNodes; end < len(committed); end += runNodes {
+		for node := s.tree.Parent(committed[end-1]); node != tree.None && !spanning[node]; node = s.tree.Parent(node) {
+			spanning[node] = true
 		}
-		secret, err := s.secret(masters, node)
-		if err != nil {
-			return Secret{}, err
+	}
+	err := parallel.Chunks(len(committed), runNodes, func(from, to int) (err error) {
+		for i := from; i < to && err == nil; i++ {
+			if i%prefetchNodes == 0 {
+				runtime.KeepAlive(s.prefetch(committed[i:min(i+prefetchNodes, to)]))
+			}
+			if !spanning[committed[i]] {
+				err = s.fillNode(masters, committed[i], &e.Nodes[i])
+			}
 		}
-		_, right := s.tree.Children(node)
-		rightSecret, err := s.secret(masters, right)
-		if err != nil {
-			return Secret{}, err
+		return err
+	})
+	for i := 0; i < len(committed) && err == nil; i++ {
+		if spanning[committed[i]] {
+			err = s.fillNode(masters, committed[i], &e.Nodes[i])
 		}
-		e.Nodes[i].Wire = xor(secret, nodeMask(rightSecret, s.position.Context, e.Nodes[i].ID))
+	}
+	if err != nil {
+		return Secret{}, err
 	}
 	key, err := s.EpochKey(masters)
 	if err != nil {
@@ -88,21 +104,40 @@ func (s *Sender) Fill(masters Masters, e *Event, committed []tree.Ref) (Secret, 
 	return key.Secret, nil
 }
 
-const warmNodes = 128
+func (s *Sender) fillNode(masters Masters, node tree.Ref, sent *Node) error {
+	secret, err := s.secret(masters, node)
+	if err != nil {
+		return err
+	}
+	_, right := s.tree.Children(node)
+	rightSecret, err := s.secret(masters, right)
+	if err != nil {
+		return err
+	}
+	sent.Wire = xor(secret, nodeMask(rightSecret, s.position.Context, sent.ID))
+	return nil
+}
+
+const (
+	// runNodes is how many nodes one core takes at a time.
+	runNodes  = 512
+	prefetchNodes = 128
+)
 
 // prefetch loads the data of the nodes' children into the CPU cache. These loads run in
 // parallel, whereas between hashes each cache miss would stall the next.
-func (s *Sender) prefetch(nodes []tree.Ref) {
+func (s *Sender) prefetch(nodes []tree.Ref) (read byte) {
 	for _, node := range nodes {
 		left, right := s.tree.Children(node)
 		for _, child := range [...]tree.Ref{left, right} {
 			if child.IsLeaf() {
-				s.prefetched ^= s.leaves[child.Slot()].logHash[0]
+				read ^= s.leaves[child.Slot()].logHash[0]
 			} else {
-				s.prefetched ^= s.nodes[child.Slot()].context[0]
+				read ^= s.nodes[child.Slot()].context[0]
 			}
 		}
 	}
+	return read
 }
 
 // EpochKey returns the latest epoch's key. The group must not be empty.

@@ -91,6 +91,9 @@ func newLog(source Source, key trust.Key, first []events.Record) *Log {
 	}
 }
 
+// Only has the replay fold one group, and merely check the hashes of the others.
+func (l *Log) Only(group string) { l.reader.assembler.Only(group) }
+
 // Trusted reports whether the key came from outside the log.
 func (l *Log) Trusted() bool { return l.trusted }
 

@@ -20,7 +20,7 @@ const (
 	DefaultSnapshotEvery = 50_000
 	DefaultWelcomeRate   = 2000
 
-	// highestMaxBatch keeps a commit record within the least payload that is accepted.
+	// highestMaxBatch bounds how long one commit can hold up answers.
 	highestMaxBatch = 16384
 	maxBatchWindow  = time.Minute
 	maxReplicas     = 5

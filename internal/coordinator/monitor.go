@@ -102,10 +102,16 @@ func (c *Coordinator) checkProgress(ctx context.Context) {
 func (c *Coordinator) checkAnswers(ctx context.Context) {
 	view := func() error { return c.View(ctx, func(*ledger.Ledger, time.Time) error { return nil }) }
 	c.repeat(ctx, health.Answer, checkInterval, func() error {
+		before := c.head()
 		if view() == nil { // a client would ask twice too
 			return nil
 		}
-		return view()
+		err := view()
+		if err != nil && c.leads() && c.head() != before {
+			// It may only wait behind large commits, where a standby would do no better.
+			_, err = c.confirm(ctx)
+		}
+		return err
 	})
 }
 

@@ -19,6 +19,8 @@ type Batch struct {
 	Head   Head
 	// Entries are the events that the commit covers. [Replay] fills them in.
 	Entries []Entry
+	// partial says that Records and Entries are those of one group: see [Assembler.Only].
+	partial bool
 	// KeyChange is set if the commit installs a signing key.
 	KeyChange *KeyChange
 }
@@ -32,7 +34,8 @@ type Assembler struct {
 	loose    []looseRecord // the newest records since head
 	// badCommit is the first record since head that should have been a commit record.
 	badCommit uint64
-	late      error // see LateCommit
+	late      error  // see LateCommit
+	only      string // see Only
 }
 
 type looseRecord struct {
@@ -81,7 +84,7 @@ func (a *Assembler) Add(r events.Record) (*Batch, error) {
 	} else if batch.KeyChange != nil {
 		a.former, a.verifier = append(a.former, formerKey{a.verifier, commit.Number}), a.verifier.Only(batch.KeyChange.Key)
 	}
-	*a = Assembler{verifier: a.verifier, former: a.former, head: head, tip: head.Rekey}
+	*a = Assembler{verifier: a.verifier, former: a.former, only: a.only, head: head, tip: head.Rekey}
 	return batch, nil
 }
 
@@ -164,9 +167,11 @@ func (a *Assembler) lostCommit(seq uint64) error {
 
 // Loose returns the newest records that no commit covers yet.
 func (a *Assembler) Loose() []events.Record {
-	records := make([]events.Record, len(a.loose))
-	for i, r := range a.loose {
-		records[i] = r.Record
+	records := make([]events.Record, 0, len(a.loose))
+	for _, r := range a.loose {
+		if a.only == "" || a.isOwn(r.Record) {
+			records = append(records, r.Record)
+		}
 	}
 	return records
 }

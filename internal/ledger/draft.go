@@ -3,9 +3,11 @@ package ledger
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/parallel"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
@@ -18,6 +20,9 @@ type Draft struct {
 	signed []events.Record // all but the commit record, once they are prepared
 }
 
+// groupsAtOnce is how many groups one core derives keys or signs for at a time.
+const groupsAtOnce = 16
+
 // Draft ends the open batch, which must not be empty, and derives its keys.
 func (l *Ledger) Draft(masters rekey.Masters) (*Draft, error) {
 	switch {
@@ -27,12 +32,15 @@ func (l *Ledger) Draft(masters rekey.Masters) (*Draft, error) {
 		return nil, errNoMaster
 	}
 	d := l.draft(l.close())
-	for _, r := range d.Rekeys {
-		wrapped, err := l.fill(masters, r)
-		if err != nil {
-			return nil, err
+	d.commit.Wrapped = make([]rekey.Masked, len(d.Rekeys))
+	err := parallel.Chunks(len(d.Rekeys), groupsAtOnce, func(from, to int) (err error) {
+		for i := from; i < to && err == nil; i++ {
+			d.commit.Wrapped[i], err = l.fill(masters, d.Rekeys[i])
 		}
-		d.commit.Wrapped = append(d.commit.Wrapped, wrapped)
+		return err
+	})
+	if err != nil {
+		return nil, err
 	}
 	return d, nil
 }
@@ -75,21 +83,26 @@ func (d *Draft) Prepare(s *signed.Signer) {
 	if d.signed != nil {
 		return
 	}
-	add := func(subject string, data []byte) {
-		d.signed = append(d.signed, events.Record{Subject: subject, Data: data})
-	}
 	ns := s.Namespace
 	if d.Installed != nil {
-		add(ns.MasterSubject(), s.Sign(signed.Master, nil, d.Installed.append(nil)))
+		d.signed = []events.Record{{Subject: ns.MasterSubject(), Data: s.Sign(signed.Master, nil, d.Installed.append(nil))}}
+		return
 	}
-	for _, r := range d.Rekeys {
-		add(ns.Subject(events.TopicRekey, r.Event.Group), s.Sign(signed.Rekey, nil, r.Event.Encode()))
-	}
-	var object []byte
-	for _, receipts := range d.Receipts {
-		object = receipts.AppendJSON(object[:0])
-		add(ns.Subject(events.TopicReceipts, receipts.Group), s.SignJSON(signed.Receipts, nil, object))
-	}
+	d.signed = make([]events.Record, len(d.Rekeys)+len(d.Receipts))
+	_ = parallel.Chunks(len(d.signed), groupsAtOnce, func(from, to int) error {
+		var object []byte
+		for i := from; i < to; i++ {
+			if record := &d.signed[i]; i < len(d.Rekeys) {
+				e := d.Rekeys[i].Event
+				record.Subject, record.Data = ns.Subject(events.TopicRekey, e.Group), s.Sign(signed.Rekey, nil, e.Encode())
+			} else {
+				receipts := d.Receipts[i-len(d.Rekeys)]
+				object = receipts.AppendJSON(slices.Grow(object[:0], len(receipts.Receipts)*plainReceiptBytes))
+				record.Subject, record.Data = ns.Subject(events.TopicReceipts, receipts.Group), s.SignJSON(signed.Receipts, nil, object)
+			}
+		}
+		return nil
+	})
 }
 
 // Signed returns the batch's records but for its commit record, once they are prepared.

@@ -3,6 +3,7 @@ package ledger
 import (
 	"fmt"
 	"iter"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/keygrove/keygrove/events"
@@ -64,6 +65,11 @@ func Entries(ns events.Namespace, after Tip, records Records) iter.Seq2[Entry, e
 // ReadEntries returns the events that the commit covers, checked against its hashes. The
 // tip is that of the commit before, and next gives the records after it, as from [iter.Pull2].
 func (c *Commit) ReadEntries(ns events.Namespace, tip Tip, next func() (events.Record, error, bool)) ([]Entry, error) {
+	return c.readEntries(ns, tip, next, "")
+}
+
+// readEntries only hashes an event whose subject shows that it is not the given group's.
+func (c *Commit) readEntries(ns events.Namespace, tip Tip, next func() (events.Record, error, bool), only string) ([]Entry, error) {
 	if c.FirstEvent() != tip.Seq+1 {
 		return nil, commitFault(ns, c, "does not go on from the last committed event")
 	}
@@ -73,14 +79,25 @@ func (c *Commit) ReadEntries(ns events.Namespace, tip Tip, next func() (events.R
 		}
 		return &Fault{Stream: ns.MembershipStream(), Seq: seq, Group: group, Problem: problem}
 	}
-	entries := make([]Entry, len(c.eventMarks))
+	var entries []Entry
+	if only == "" {
+		entries = make([]Entry, 0, len(c.eventMarks))
+	}
+	prefix := ns.Subject(events.TopicMembership, only)
 	var group string
-	for i, mark := range c.eventMarks {
+	for _, mark := range c.eventMarks {
 		r, err, ok := next()
 		if !ok {
 			return nil, fault(tip.Seq+1, "", fmt.Sprintf("the stream ends before this event, which commit %d covers", c.Number))
 		}
-		e := &entries[i]
+		if only != "" && err == nil && r.Seq == tip.Seq+1 && !strings.HasPrefix(r.Subject, prefix) {
+			if hashed := tip.extend(r.Time.UnixNano(), r.Subject, r.Data); hashed.mark() == mark {
+				tip, group = hashed, ""
+				continue
+			}
+		}
+		entries = append(entries, Entry{})
+		e := &entries[len(entries)-1]
 		if err == nil {
 			*e, err = NextEntryUnder(c.Rules, ns, tip, r)
 		}

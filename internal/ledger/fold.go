@@ -47,7 +47,9 @@ func (l *Ledger) Fold(b *Batch, checks Checks) (*Step, error) {
 			}
 		}
 	}
-	if c.respelled != l.signedRespelled() {
+	if b.partial {
+		l.membership = c.Membership
+	} else if c.respelled != l.signedRespelled() {
 		return nil, commitFault(l.verifier.Namespace, c, "vouches for other bytes in the subject of an earlier event, which is not valid UTF-8")
 	}
 	if b.KeyChange != nil {

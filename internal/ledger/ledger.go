@@ -17,8 +17,13 @@ import (
 	"github.com/keygrove/keygrove/tree"
 )
 
-// MaxBatchRecords is the most that JetStream takes in one atomic batch.
-const MaxBatchRecords = 1000
+// Bounds on a batch's records.
+const (
+	// MaxBatchRecords is the most that the format allows.
+	MaxBatchRecords = 16384
+	// DefaultBatchRecords is the most that a server takes unless it is set to take more.
+	DefaultBatchRecords = 1000
+)
 
 // A Ledger is the fold of a log, with where every key came from. It is not safe for
 // concurrent use, and after any error it must be thrown away.
@@ -155,6 +160,9 @@ func (l *Ledger) trackLeaf(e *Entry, g *projection.Group, leaf tree.Ref) {
 	}
 }
 
+// plainReceiptBytes bounds a receipt that has no text.
+const plainReceiptBytes = len(`{"seq":,"digest":"","outcome":"applied","epoch":,"context":""},`) + 2*20 + 4*len(events.Digest{})
+
 func (b *openBatch) add(e *Entry, result projection.Result) {
 	touched, ok := b.byName[e.Group]
 	if !ok {
@@ -167,9 +175,9 @@ func (b *openBatch) add(e *Entry, result projection.Result) {
 	}
 	touched.Receipts.Receipts = append(touched.Receipts.Receipts, result.Receipt)
 
-	const epochAndContext = 20 + len(`,"context":""`) + 2*len(events.Digest{}) // not yet known
-	var scratch [256]byte
-	b.receiptBytes += len(result.Receipt.AppendJSON(scratch[:0])) + epochAndContext
+	if b.receiptBytes += plainReceiptBytes; result.Receipt.Reason != "" || len(result.Receipt.Ignored) > 0 {
+		b.receiptBytes += len(result.Receipt.AppendJSON(nil))
+	}
 	if result.Group != nil {
 		pending := result.Group.Tree.Pending()
 		b.nodes, touched.nodes = b.nodes+pending-touched.nodes, pending
@@ -179,7 +187,7 @@ func (b *openBatch) add(e *Entry, result projection.Result) {
 // Limits bound one batch.
 type Limits struct {
 	Events int
-	// Records is the most that the server takes in one batch. Zero means MaxBatchRecords.
+	// Records is the most that the server takes in one batch. Zero means DefaultBatchRecords.
 	Records int
 	// Payload is the most bytes that the server takes in one message.
 	Payload int
@@ -211,9 +219,10 @@ func (l *Ledger) Full(limits Limits) bool {
 	b := &l.open
 	// The second bound lets a record pass a leaf node in base64, as the JSON API sends it.
 	budget := min(limits.Payload-min(limits.Payload, SafePayload)/2, limits.Payload/10*7)
+	commitBytes := (len(b.marks)+len(b.groups)*recordsPerGroup)*len(mark{}) + len(b.groups)*len(rekey.Masked{})
 	return len(b.marks) >= limits.Events ||
-		(len(b.groups)+1)*recordsPerGroup >= cmp.Or(limits.Records, MaxBatchRecords) ||
-		b.nodes*rekey.MaxNodeSize >= budget || b.receiptBytes >= budget
+		(len(b.groups)+1)*recordsPerGroup >= min(cmp.Or(limits.Records, DefaultBatchRecords), MaxBatchRecords) ||
+		b.nodes*rekey.MaxNodeSize >= budget || b.receiptBytes >= budget || commitBytes >= budget
 }
 
 // A Step is what one commit did.

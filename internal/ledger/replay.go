@@ -44,7 +44,8 @@ func (a *Assembler) batches(rekey, membership Records) iter.Seq2[*Batch, error] 
 				b, err = a.Add(r)
 			}
 			if b != nil {
-				b.Entries, err = b.Commit.ReadEntries(a.verifier.Namespace, before, nextEvent)
+				b.Entries, err = b.Commit.readEntries(a.verifier.Namespace, before, nextEvent, a.only)
+				a.narrow(b)
 			}
 			if (b != nil || err != nil) && (!yield(b, err) || err != nil) {
 				return

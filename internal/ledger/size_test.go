@@ -103,7 +103,7 @@ func TestNoBurstPassesThePayloadLimit(t *testing.T) {
 			t.Errorf("%s does not fit %d bytes, or is too small to tell", burst.name, burst.payload)
 		}
 		for _, batch := range l.Batches {
-			if len(batch.Records)+1 > ledger.MaxBatchRecords {
+			if len(batch.Records)+1 > ledger.DefaultBatchRecords {
 				t.Errorf("%s: a batch of %d records", burst.name, len(batch.Records)+1)
 			}
 		}

@@ -18,6 +18,9 @@ import (
 // authTimeout leaves room for thousands of members that reconnect at once.
 const authTimeout = 10 * time.Second
 
+// batchRecords lets one commit cover thousands of groups, so that events share signatures.
+const batchRecords = 16384
+
 // options checks the configuration, and returns all of the server's but the users and TLS.
 func (c Config) options() (*server.Options, error) {
 	listen := cmp.Or(c.Listen, DefaultListen)
@@ -52,6 +55,7 @@ func (c Config) options() (*server.Options, error) {
 		StoreDir:          datadir.Dir(c.Dir).Store(),
 		SyncAlways:        true,
 		JetStreamMaxStore: c.MaxStore,
+		JetStreamLimits:   server.JSLimitOpts{MaxBatchSize: batchRecords},
 
 		DisableJetStreamBanner: true,
 	}

@@ -32,7 +32,7 @@ func store(ctx context.Context, nc *nats.Conn, records []events.Record) error {
 	}
 	defer func() { _ = acks.Unsubscribe() }()
 	inFlight := 0
-	for batch := range slices.Chunk(records, ledger.MaxBatchRecords) {
+	for batch := range slices.Chunk(records, ledger.DefaultBatchRecords) {
 		if err := sendBatch(nc, batch, acks.Subject); err != nil {
 			return err
 		}

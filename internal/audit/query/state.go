@@ -50,6 +50,9 @@ type Overview struct {
 
 // State returns a group at a Point.
 func State(ctx context.Context, t Timeline, group string, p Point) (*GroupState, error) {
+	if log, ok := t.(interface{ Only(group string) }); ok && p.Sequence == 0 { // a sequence may be another group's
+		log.Only(group)
+	}
 	var state *GroupState
 	var at Moment
 	s := search{Point: p, timeline: t, group: group, capture: func(m Moment) {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -56,6 +58,17 @@ var remedies = map[jetstream.ErrorCode]string{
 func HasCode(err error, codes ...jetstream.ErrorCode) bool {
 	refusal, ok := errors.AsType[*jetstream.APIError](err)
 	return ok && slices.Contains(codes, refusal.ErrorCode)
+}
+
+// BatchLimit returns the most messages in a batch if err refuses one for more, and else 0.
+func BatchLimit(err error) int {
+	refusal, ok := errors.AsType[*jetstream.APIError](err)
+	if !ok || refusal.ErrorCode != BatchTooLarge {
+		return 0
+	}
+	_, number, _ := strings.Cut(refusal.Description, ": ")
+	limit, _ := strconv.Atoi(number)
+	return limit
 }
 
 // Explain adds to the error of a JetStream request the setting that may have caused it.
