@@ -26,7 +26,7 @@ func measureBacklog(ctx context.Context, b *bench) ([]figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	f.what, f.target = fmt.Sprintf("events, %s members", text.Thousands(members)), target{atLeast: 1}
+	f.what, f.target = fmt.Sprintf("events, %s members", text.Thousands(members)), target{atLeast: 1.3}
 	after, err := s.stored(ctx)
 	return []figure{f, {what: "storage for each", unit: bytes, keygrove: (after - before) / float64(events*b.runs)}}, err
 }

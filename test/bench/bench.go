@@ -19,6 +19,8 @@ type bench struct {
 	profiles string
 
 	row string
+	// Without replicas or leaf nodes, a site has the embedded server.
+	replicas, leaves int
 }
 
 // measure gives a row a directory of its own, and removes it afterwards.

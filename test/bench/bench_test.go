@@ -18,9 +18,13 @@ func TestEveryRowRuns(t *testing.T) {
 			if _, err := exec.LookPath("age"); err != nil && r.name == "files" {
 				t.Skip("age is not on PATH")
 			}
+			scale := "0.002"
+			if r.name == largeRow {
+				scale = "0.0002"
+			}
 			var out strings.Builder
 			dir := t.TempDir()
-			if err := run(t.Context(), []string{"--rows", r.name, "--scale", "0.002", "--runs", "1", "--dir", dir}, &out); err != nil {
+			if err := run(t.Context(), []string{"--rows", r.name, "--scale", scale, "--runs", "1", "--dir", dir}, &out); err != nil {
 				t.Fatal(err)
 			}
 			if text := out.String(); !strings.Contains(text, "\n| "+r.name+" ") || strings.Contains(text, "NaN") || strings.Contains(text, "Inf") {

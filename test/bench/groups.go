@@ -27,13 +27,23 @@ func measureGroups(ctx context.Context, b *bench) ([]figure, error) {
 	}
 	backlog.what = fmt.Sprintf("events, %s groups of %d", text.Thousands(groups), membersEach)
 
+	backlog.target = target{atLeast: 0.3}
+
 	// This spans several rounds of heads, each of which signs for every group.
 	var receipts samples
 	if err := b.profile("idle", func() error { return timeReceipts(ctx, s, t, b.size(1000), &receipts) }); err != nil {
 		return nil, err
 	}
+	larger := *b
+	larger.row, s.config.MaxBatch = b.row+"-max-batch", 16384
+	largerBacklog, err := larger.timeBacklog(ctx, s, t, b.size(50_000))
+	if err != nil {
+		return nil, err
+	}
+	largerBacklog.what = "the same with --max-batch 16384"
 	return []figure{
 		backlog,
+		largerBacklog,
 		{what: "join to receipt, p50", unit: seconds, keygrove: receipts.median()},
 		{what: "join to receipt, p99", unit: seconds, keygrove: receipts.percentile(99)},
 	}, nil

@@ -19,11 +19,7 @@ func measureHeap(ctx context.Context, b *bench) ([]figure, error) {
 		return nil, err
 	}
 	defer s.close()
-	// A connection within the process would keep the server's memory alive.
-	url := s.server.URL()
-	s.config.Dial = func(options ...nats.Option) (jetstream.JetStream, error) {
-		return dial(url, append(options, nats.ReconnectWait(patience))...)
-	}
+	s.dialByTCP()
 	t, members := newTraffic(1), b.size(1_000_000)
 	if err := s.load(ctx, t.grow(members), t.churn(b.size(200_000))); err != nil {
 		return nil, err
@@ -31,16 +27,34 @@ func measureHeap(ctx context.Context, b *bench) ([]figure, error) {
 	if err := s.check(ctx, t); err != nil {
 		return nil, err
 	}
-	s.closeServer()
-	live := liveHeap()
-	select {
-	case <-s.coordinator.Done():
-		return nil, fmt.Errorf("the coordinator stopped before its heap was measured: %w", s.stop())
-	default:
+	live, err := s.coordinatorHeap()
+	if err != nil {
+		return nil, err
 	}
 	return []figure{{
 		what: "live heap for a member, of " + text.Thousands(members), unit: bytes, keygrove: live / float64(members), target: target{atMost: 400},
 	}}, b.profileHeap("keygrove")
+}
+
+// dialByTCP is for [site.coordinatorHeap]: a connection within the process would keep
+// the server's memory alive.
+func (s *site) dialByTCP() {
+	url := s.server.URL()
+	s.config.Dial = func(options ...nats.Option) (jetstream.JetStream, error) {
+		return dial(url, append(options, nats.ReconnectWait(patience))...)
+	}
+}
+
+// coordinatorHeap closes the server, and returns the live heap that is left.
+func (s *site) coordinatorHeap() (float64, error) {
+	s.closeServer()
+	live := liveHeap()
+	select {
+	case <-s.coordinator.Done():
+		return 0, fmt.Errorf("the coordinator stopped before its heap was measured: %w", s.stop())
+	default:
+		return live, nil
+	}
 }
 
 func liveHeap() float64 {

@@ -77,7 +77,7 @@ func measureLatency(ctx context.Context, b *bench) ([]figure, error) {
 		}
 	}
 	after, err := s.stored(ctx)
-	return []figure{at(50, 1.5), at(99, 2), {what: "storage for each", unit: bytes, keygrove: (after - before) / float64(leaves)}}, err
+	return []figure{at(50, 1.2), at(99, 2), {what: "storage for each", unit: bytes, keygrove: (after - before) / float64(leaves)}}, err
 }
 
 func (r *latencyTrial) run(ctx context.Context, t *traffic, leaves int) (err error) {

@@ -21,6 +21,9 @@ type row struct {
 	measure func(context.Context, *bench) ([]figure, error)
 }
 
+// largeRow takes many minutes and gigabytes, so it runs only if it is named.
+const largeRow = "large"
+
 var rows = []row{
 	{"backlog", measureBacklog},
 	{"latency", measureLatency},
@@ -32,8 +35,12 @@ var rows = []row{
 	{"members", measureMembers},
 	{"fanout", measureFanOut},
 	{"groups", measureGroups},
+	{"wire", measureWire},
+	{"cluster", measureCluster},
+	{"leaf", measureLeaf},
 	{"agent", measureAgent},
 	{"files", measureFiles},
+	{largeRow, measureLarge},
 }
 
 var errUsage = errors.New("wrong usage")
@@ -83,8 +90,9 @@ func parseFlags(args []string) (b bench, chosen []row, err error) {
 	for _, r := range rows {
 		names = append(names, r.name)
 	}
+	usual := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == largeRow })
 	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
-	list := flags.String("rows", strings.Join(names, ","), "the `ROWS` to measure")
+	list := flags.String("rows", strings.Join(usual, ","), "the `ROWS` to measure; there is also "+largeRow)
 	flags.Float64Var(&b.scale, "scale", 1, "multiply every size by `X`; the targets are for 1")
 	flags.IntVar(&b.runs, "runs", 3, "take the median of `N` runs")
 	flags.StringVar(&b.dir, "dir", "", "keep the stores under `DIR`, on the disk to measure (default the temporary directory)")

@@ -88,7 +88,7 @@ func (c *memberSet) connectAll(ctx context.Context, s *site, t *traffic, size in
 		if err != nil {
 			return err
 		}
-		nc, err := nats.Connect(s.server.URL())
+		nc, err := nats.Connect(s.memberURLs[i%len(s.memberURLs)])
 		if err != nil {
 			return fmt.Errorf("connection %d, each of which takes two open files: %w", i+1, err)
 		}

@@ -28,7 +28,7 @@ func startRelay(ctx context.Context, s *site) (*relay, error) {
 		log:   ops.NewLog(s.inside, relayNamespace),
 		batch: make(chan []events.Record, 1), stored: make(chan error, 1), heard: make(chan *nats.Msg, 1),
 	}
-	if _, err := r.log.SetUp(ctx, 1); err != nil {
+	if _, err := r.log.SetUp(ctx, s.config.Replicas); err != nil {
 		return nil, err
 	}
 	consumer, err := s.inside.OrderedConsumer(ctx, r.log.Membership.Name(), jetstream.OrderedConsumerConfig{})

@@ -25,7 +25,9 @@ const namespace = events.DefaultNamespace
 // A site is what `coordinator serve --no-auth` runs, except that the coordinator can
 // stop while the server goes on.
 type site struct {
-	server      *embedded.Server
+	server servers
+	// memberURLs are the servers that members connect to.
+	memberURLs  []string
 	config      coordinator.Config
 	coordinator *service.Service
 
@@ -36,15 +38,16 @@ type site struct {
 
 // openSite returns a site whose coordinator is ready. Close it.
 func (b *bench) openSite(ctx context.Context) (*site, error) {
-	server, err := embedded.Start(embedded.Config{Dir: b.dir, Listen: "127.0.0.1:0", NoAuth: true})
+	s := new(site)
+	err := s.startServers(ctx, b)
 	if err != nil {
+		s.close()
 		return nil, err
 	}
-	s := &site{server: server}
 	// A start from a snapshot checks the log in the background, which would spoil timings.
-	s.config = coordinator.Config{Dir: b.dir, Dial: s.dialInside, SnapshotEvery: math.MaxInt64}
+	s.config = coordinator.Config{Dir: b.dir, Dial: s.dialInside, Replicas: max(b.replicas, 1), SnapshotEvery: math.MaxInt64}
 	if s.inside, err = s.dialInside(); err == nil {
-		s.outside, err = dial(server.URL())
+		s.outside, err = dial(s.server.URL())
 	}
 	if err == nil {
 		s.log = ops.NewLog(s.inside, namespace)
@@ -55,6 +58,26 @@ func (b *bench) openSite(ctx context.Context) (*site, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+func (s *site) startServers(ctx context.Context, b *bench) (err error) {
+	switch {
+	case b.replicas > 1:
+		s.server, err = startCluster(b.dir)
+	case b.leaves > 0:
+		hub, err := startHub(ctx, b.dir, b.leaves)
+		s.server, s.memberURLs = hub, hub.leaves
+		return err
+	default:
+		var one *embedded.Server
+		if one, err = embedded.Start(embedded.Config{Dir: b.dir, Listen: "127.0.0.1:0", NoAuth: true}); err == nil {
+			s.server = one
+		}
+	}
+	if err == nil {
+		s.memberURLs = []string{s.server.URL()}
+	}
+	return err
 }
 
 func (s *site) dialInside(options ...nats.Option) (jetstream.JetStream, error) {
