@@ -15,11 +15,11 @@ import (
 // asked. So replay can follow a log without any master, and derive keys once at the
 // end. It is not safe for concurrent use.
 type Sender struct {
-	group      string
-	tree       *tree.Tree
-	position   Position
-	leaves     []leafOrigin // by slot
-	nodes      []nodeKey    // by slot
+	group    string
+	tree     *tree.Tree
+	position Position
+	leaves   []leafOrigin // by slot
+	nodes    []nodeKey    // by slot
 }
 
 type leafOrigin struct {
@@ -120,7 +120,7 @@ func (s *Sender) fillNode(masters Masters, node tree.Ref, sent *Node) error {
 
 const (
 	// runNodes is how many nodes one core takes at a time.
-	runNodes  = 512
+	runNodes      = 512
 	prefetchNodes = 128
 )
 

@@ -4,12 +4,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/coordinator"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 )
@@ -138,4 +140,52 @@ func TestNamespacesShareAServerAndNothingElse(t *testing.T) {
 	if verify(t, east).Events != 1 || verify(t, west).Events != 1 {
 		t.Error("a log has the other's event")
 	}
+}
+
+// Such commits have their keys derived on several cores.
+func TestMembersFollowLargeCommitsWithoutAWelcome(t *testing.T) {
+	for _, backwardSecrecy := range []bool{true, false} {
+		s, ctx := servicetest.Start(t), servicetest.Context(t)
+		store(t, s, group, fmt.Sprintf(`{"op":"configure","backward_secrecy":%v}`, backwardSecrecy))
+		members := []*member.Member{s.Join(group, "alice"), s.Join(group, "bob")}
+		for _, op := range []string{"join", "refresh", "leave"} {
+			check(t, s.Stop())
+			for texts := range slices.Chunk(joins(3000), 1000) {
+				for i := range texts {
+					texts[i] = strings.Replace(texts[i], "join", op, 1)
+				}
+				store(t, s, group, texts...)
+			}
+			s.Restart(func(c *coordinator.Config) { c.BatchWindow = 200 * time.Millisecond })
+			status, err := s.Publisher.Status(ctx, group)
+			check(t, err)
+			for _, m := range members {
+				natstest.Eventually(t, "the rekey events", func() bool { return m.Epoch() == status.Epoch })
+			}
+			if _, page := get(s.Handler(), "/metrics"); strings.Contains(page, `result="granted"`) {
+				t.Errorf("a member could not use a rekey event for many a %s", op)
+			}
+		}
+		verify(t, s)
+	}
+}
+
+func TestOneCommitCoversAsManyGroupsAsTheServerAllows(t *testing.T) {
+	const groups = 1200
+	s := servicetest.StartOn(t, natstest.Start(t, natstest.Config("jetstream { limits { batch { max_msgs: 50000 } } }")))
+	check(t, s.Stop())
+	records := make([]events.Record, groups)
+	for i := range records {
+		records[i] = events.Record{Subject: fmt.Sprint("keygrove.membership.g", i), Data: []byte(joins(1)[0])}
+	}
+	servicetest.Must(s.Log.Membership.AppendAll(servicetest.Context(t), records))
+	s.Restart(func(c *coordinator.Config) { c.MaxBatch, c.BatchWindow = groups, 3*time.Second })
+	if commits := metric(t, s, "commits_total"); commits != 1 {
+		t.Errorf("%v commits", commits)
+	}
+	s.Restart()
+	if result, err := s.Publisher.Await(servicetest.Context(t), "g1100", 1101); err != nil || result.Epoch != 1 {
+		t.Errorf("got %+v, %v", result, err)
+	}
+	verify(t, s)
 }

@@ -3,6 +3,7 @@ package ledger
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -80,12 +81,9 @@ func (c *Commit) readEntries(ns events.Namespace, tip Tip, next func() (events.R
 		return &Fault{Stream: ns.MembershipStream(), Seq: seq, Group: group, Problem: problem}
 	}
 	var entries []Entry
-	if only == "" {
-		entries = make([]Entry, 0, len(c.eventMarks))
-	}
 	prefix := ns.Subject(events.TopicMembership, only)
 	var group string
-	for _, mark := range c.eventMarks {
+	for i, mark := range c.eventMarks {
 		r, err, ok := next()
 		if !ok {
 			return nil, fault(tip.Seq+1, "", fmt.Sprintf("the stream ends before this event, which commit %d covers", c.Number))
@@ -96,7 +94,7 @@ func (c *Commit) readEntries(ns events.Namespace, tip Tip, next func() (events.R
 				continue
 			}
 		}
-		entries = append(entries, Entry{})
+		entries = append(slices.Grow(entries, len(c.eventMarks)-i), Entry{})
 		e := &entries[len(entries)-1]
 		if err == nil {
 			*e, err = NextEntryUnder(c.Rules, ns, tip, r)

@@ -16,6 +16,7 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
@@ -229,4 +230,10 @@ func TestKubernetesTeamsGoThroughAndVerify(t *testing.T) {
 	if !report.OK || report.Events != 22_421 {
 		t.Errorf("got %+v", report)
 	}
+}
+
+func TestAnImportFitsTheServersBatchLimit(t *testing.T) {
+	s := servicetest.StartOn(t, natstest.Start(t, natstest.Config("jetstream { limits { batch { max_msgs: 300 } } }")))
+	wantChurnOutcomes(t, send(t, newSender(t, s), churn(t)))
+	wantLog(t, s, churnEvents)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
@@ -68,6 +69,9 @@ func (s *Service) listen(groups []string) (heard <-chan *nats.Msg, stop func(), 
 func (s *Service) commit(ctx context.Context, heard <-chan *nats.Msg, batch []message) ([]events.Receipt, error) {
 	for deadline := time.Now().Add(s.Patience); ; {
 		first, err := s.store(ctx, batch)
+		if limit := jsapi.BatchLimit(err); limit > 0 && limit < len(batch) {
+			return s.commitParts(ctx, heard, batch, limit)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -76,6 +80,18 @@ func (s *Service) commit(ctx context.Context, heard <-chan *nats.Msg, batch []me
 			return receipts, err
 		}
 	}
+}
+
+// commitParts is commit for a server that takes only smaller batches.
+func (s *Service) commitParts(ctx context.Context, heard <-chan *nats.Msg, batch []message, size int) (all []events.Receipt, err error) {
+	for part := range slices.Chunk(batch, size) {
+		receipts, err := s.commit(ctx, heard, part)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, receipts...)
+	}
+	return all, nil
 }
 
 // store appends a batch, and returns the sequence of its first event. A batch whose
@@ -97,7 +113,7 @@ func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
 			return last + 1 - uint64(len(batch)), nil
 		case isFull(err):
 			return 0, fmt.Errorf("the server's storage is full, or failing: %w", err)
-		case errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload):
+		case errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload), jsapi.HasCode(err, jsapi.BatchTooLarge):
 			return 0, err
 		}
 		if expired := backoff.Wait(ctx); expired != nil {
@@ -108,8 +124,7 @@ func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
 
 func isFull(err error) bool {
 	const accountFull, serverFull, storageFull, storeFailed = 10002, 10023, 10047, 10077
-	api, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && slices.Contains([]jetstream.ErrorCode{accountFull, serverFull, storageFull, storeFailed}, api.ErrorCode)
+	return jsapi.HasCode(err, accountFull, serverFull, storageFull, storeFailed)
 }
 
 // receipts waits for those of a batch that was stored from a sequence on.
