@@ -13,13 +13,13 @@ import (
 
 func Example() {
 	ctx := context.Background()
-	nc, key, stop := servicetest.Example(ctx) // in your program: connect.Dial and trust.Load
+	nc, keys, stop := servicetest.Example(ctx) // in your program: connect.Dial and trust.LoadSet
 	defer stop()
-	p := must(publisher.New(nc, publisher.Config{Trust: key}))
+	p := must(publisher.New(nc, publisher.Config{TrustSet: keys}))
 	join := func(name string) *member.Member {
 		identity := must(member.GenerateIdentity(member.MLKEM768X25519))
 		must(p.Join(ctx, "team", name, identity.KeyID()))
-		return must(member.Follow(ctx, nc, member.Config{Group: "team", Name: name, Identity: identity, Trust: key}))
+		return must(member.Follow(ctx, nc, member.Config{Group: "team", Name: name, Identity: identity, TrustSet: keys}))
 	}
 	alice, bob, carol := join("alice"), join("bob"), join("carol")
 	defer alice.Close()

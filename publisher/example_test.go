@@ -14,9 +14,9 @@ import (
 
 func Example() {
 	ctx := context.Background()
-	nc, key, stop := servicetest.Example(ctx) // in your program: connect.Dial and trust.Load
+	nc, keys, stop := servicetest.Example(ctx) // in your program: connect.Dial and trust.LoadSet
 	defer stop()
-	p, err := publisher.New(nc, publisher.Config{Trust: key, Actor: "hr-sync"})
+	p, err := publisher.New(nc, publisher.Config{TrustSet: keys, Actor: "hr-sync"})
 	if err != nil {
 		log.Panic(err)
 	}

@@ -13,11 +13,11 @@ import (
 )
 
 // Example stands in for `coordinator serve` in a Go example, which has no test to fail.
-func Example(ctx context.Context) (nc *nats.Conn, key trust.Key, stop func()) {
+func Example(ctx context.Context) (nc *nats.Conn, keys trust.Set, stop func()) {
 	dir := Must(os.MkdirTemp("", "keygrove-example-"))
 	s := Must(service.StartEmbedded(ctx, coordinator.Config{Dir: dir}, embedded.Config{Listen: "127.0.0.1:0"}))
 	nc = Must(s.Embedded.Connect())
-	return Must(nc, s.AwaitReady(ctx)), s.Key(), func() {
+	return Must(nc, s.AwaitReady(ctx)), s.Key().Set(), func() {
 		nc.Close()
 		_ = s.Stop()
 		_ = os.RemoveAll(dir)
