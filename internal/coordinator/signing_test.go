@@ -275,6 +275,22 @@ func TestRefusesAChangeOfSigningKeyThatWouldDoHarm(t *testing.T) {
 	wantRefusal(t, standby.Stop(), "signing key "+string(id)+" is not in the keyring", "copy its file")
 }
 
+func TestRetiringASigningKeyCannotHarmAnotherNamespace(t *testing.T) {
+	t.Parallel()
+	s := servicetest.Start(t, func(c *coordinator.Config) { c.Namespace = "other" })
+	s.Restart(func(c *coordinator.Config) { c.Namespace = "" })
+	s.InstallKey(s.AddKey())
+	_, err := s.Operator().RetireKeys(servicetest.Context(t), datadir.Dir(s.Config.Dir), keyring.In(s.Config.Dir))
+	wantRefusal(t, err, "namespace other has used")
+
+	check(t, os.Remove(filepath.Join(s.Config.Dir, "other.highwater")))
+	s.RetireKeys()
+	err = s.TryRestart(func(c *coordinator.Config) { c.Namespace = "other" })
+	if wantRefusal(t, err, "can serve no other"); coordinator.NeedsRecovery(err) {
+		t.Error("a sound log was taken for damaged")
+	}
+}
+
 func TestASnapshotOutlastsAChangeOfSigningKey(t *testing.T) {
 	t.Parallel()
 	observe, logs := observeLogs()

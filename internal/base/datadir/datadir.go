@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 )
 
 // TrustFile is the name of [Dir.Trust].
@@ -41,6 +42,17 @@ func (d Dir) HasDeployment() bool {
 		_, err := os.Lstat(path)
 		return err == nil
 	})
+}
+
+// Namespaces returns those that have left a high-water mark or a snapshot, and so share the keyring.
+func (d Dir) Namespaces() (names []string) {
+	files, _ := os.ReadDir(string(d)) // without the directory there is no keyring to share
+	for _, file := range files {
+		if name, kind, _ := strings.Cut(file.Name(), "."); name != "" && (kind == "highwater" || kind == "snapshot") {
+			names = append(names, name)
+		}
+	}
+	return slices.Compact(names)
 }
 
 func (d Dir) join(name string) string { return filepath.Join(string(d), name) }

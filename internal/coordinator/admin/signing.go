@@ -37,8 +37,11 @@ const (
 
 // AddKey puts a new signing key in a data directory's keyring and trust file.
 func AddKey(dir datadir.Dir, ring keyring.Keyring) (trust.ID, error) {
-	if _, err := ring.SigningKeys(""); err != nil { // or else the trust file could not be written
-		return "", fmt.Errorf("read the coordinator's keyring: %w", err)
+	if err := ring.CheckExists(); err != nil {
+		return "", fmt.Errorf("--data must be a coordinator's directory: %w", err)
+	}
+	if err := ring.WriteTrustFile(dir.Trust()); err != nil { // so that no key is added that cannot be listed
+		return "", err
 	}
 	id, err := ring.AddSigningKey()
 	if err != nil {
@@ -61,6 +64,12 @@ func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Ke
 	}
 	if keys[0].Key != c.Verifier.Key {
 		return nil, fmt.Errorf("the keyring in %s is not that of the trusted key", ring)
+	}
+	for _, other := range dir.Namespaces() {
+		if other != c.Verifier.Namespace.String() {
+			return nil, fmt.Errorf("namespace %s has used %s too, and would stop without its signing key; "+
+				"give it a copy of that directory, and delete %[1]s.highwater and %[1]s.snapshot here", other, dir)
+		}
 	}
 	status, err := c.Status(ctx)
 	if err != nil {
@@ -87,7 +96,9 @@ func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Ke
 		}
 	}
 	for _, id := range ids {
-		if err := ring.Retire(id, ends[id]); err != nil {
+		end := ends[id]
+		end.Namespace = status.Namespace
+		if err := ring.Retire(id, end); err != nil {
 			return nil, err
 		}
 	}

@@ -77,9 +77,10 @@ func (k Keyring) Signer(ns events.Namespace) (*signed.Signer, error) {
 	return signed.NewSigner(key, ns), nil
 }
 
-// A Retirement is how a signing key's time ended. It is zero for one that never signed.
+// A Retirement is how a signing key's time ended in a namespace's log.
 type Retirement struct {
-	// LastCommit is the commit that installed the Next key.
+	Namespace string `json:"namespace"`
+	// LastCommit is the commit that installed the Next key. It is 0 if the key never signed.
 	LastCommit uint64   `json:"last_commit,omitzero"`
 	Next       trust.ID `json:"next,omitzero"`
 }
@@ -108,6 +109,17 @@ type SigningKeys []SigningKey
 
 // SigningKeys reads them. The error matches [fs.ErrNotExist] if there is no keyring.
 func (k Keyring) SigningKeys(ns events.Namespace) (SigningKeys, error) {
+	keys, err := k.readSigningKeys(ns)
+	for _, key := range keys {
+		// By another log's numbers, this one's commits would pass for forged.
+		if r := key.Retired; r != nil && r.Namespace != ns.String() {
+			return nil, fmt.Errorf("the keyring in %s has retired a signing key of namespace %s, and can serve no other; check --namespace and --data", k, r.Namespace)
+		}
+	}
+	return keys, err
+}
+
+func (k Keyring) readSigningKeys(ns events.Namespace) (SigningKeys, error) {
 	first, err := k.Signer(ns)
 	if err != nil {
 		return nil, err
@@ -194,7 +206,7 @@ func (keys SigningKeys) Trust() trust.Set {
 // do so, and the lock keeps the one that read the keyring first from writing last.
 func (k Keyring) WriteTrustFile(path string) error {
 	return k.locked(func() error {
-		keys, err := k.SigningKeys(events.DefaultNamespace) // public keys are the same in all
+		keys, err := k.readSigningKeys(events.DefaultNamespace) // public keys are the same in all
 		if err != nil {
 			return err
 		}
