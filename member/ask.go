@@ -87,7 +87,7 @@ func (m *Member) openAnswer(q *rekey.Request, message []byte) (*rekey.Welcome, e
 	}
 	body, err := m.verifier.Open(kind, q.Encode(), message)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w; check that the trusted key is this deployment's", errBadAnswer, err)
+		return nil, fmt.Errorf("%w: %w", errBadAnswer, err)
 	}
 	if kind == signed.Refusal {
 		return nil, m.refused(q, body)

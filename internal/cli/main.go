@@ -65,7 +65,7 @@ func Run(ctx context.Context, root *cobra.Command, args []string) int {
 		message = "interrupted"
 	}
 	if code == exitFailed && errors.Is(err, signed.ErrSignature) {
-		message += "\ncheck that --trust (by default coordinator.pub in --data) and --namespace are this coordinator's"
+		message += "\ncheck that --trust (by default coordinator.pub in --data) and --namespace are this coordinator's, and that the file is a current copy"
 	}
 	fmt.Fprintf(root.ErrOrStderr(), "%s: %s\n", root.Name(), printableLines(message))
 	if code == exitUsage {

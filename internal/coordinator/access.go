@@ -16,7 +16,10 @@ func (c *Coordinator) noteAnswer(q *rekey.Request, answer string, w *rekey.Welco
 	}
 	e := accesslog.Entry{
 		Time: time.Now().UTC(), Group: q.Group, Member: q.Member, KeyID: q.PublicKey.KeyID(),
-		Epoch: q.Epoch, Block: q.Block, Answer: answer,
+		Epoch: q.Epoch, Answer: answer,
+	}
+	if q.Epoch > 0 { // a block means nothing beside the current key
+		e.Block = q.Block
 	}
 	if w != nil {
 		e.Granted = append(e.Granted, w.Key.Epoch)
