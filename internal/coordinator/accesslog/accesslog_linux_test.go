@@ -13,7 +13,7 @@ func TestAHungFileHoldsNobodyUpAndEveryEntryIsAccountedFor(t *testing.T) {
 	check(t, syscall.Mkfifo(path, 0o600))
 	reader, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	check(t, err)
-	defer reader.Close()
+	defer func() { check(t, reader.Close()) }()
 	l, err := Open(path, func(error) {})
 	check(t, err)
 
