@@ -56,9 +56,9 @@ func (f *costsFlags) run(cmd *cobra.Command) error {
 	if err := checkPeriod(f.query.From, f.query.Until); err != nil {
 		return err
 	}
-	var bill *query.Bill
+	var report *query.CostReport
 	p, err := f.source.ask(cmd, f.query.Group, func(t query.Timeline) (err error) {
-		bill, err = query.Costs(cmd.Context(), t, f.query)
+		report, err = query.Costs(cmd.Context(), t, f.query)
 		return err
 	})
 	if err != nil {
@@ -66,22 +66,22 @@ func (f *costsFlags) run(cmd *cobra.Command) error {
 	}
 	object := struct {
 		provenance
-		*query.Bill
-	}{p, bill}
-	total := bill.Total
+		*query.CostReport
+	}{p, report}
+	total := report.Total
 	intro := fmt.Sprintf("%s took %s: %s, %s. Batching saved %s (%.1f%%).",
 		text.Count(total.Changes, "change"), text.Count(total.Rekeys, "rekey"), text.Count(total.Keys, "key"),
 		text.Count(total.Bytes, "byte"), text.Count(total.Unbatched-total.Keys, "key"), 100*total.Saved)
-	return writeAnswer(cmd.OutOrStdout(), f.format, object, intro, func() *text.Table { return f.table(bill) })
+	return writeAnswer(cmd.OutOrStdout(), f.format, object, intro, func() *text.Table { return f.table(report) })
 }
 
-func (f *costsFlags) table(bill *query.Bill) *text.Table {
+func (f *costsFlags) table(report *query.CostReport) *text.Table {
 	reader, sealer := "reader_bytes_per_day", "sealer_bytes_per_day"
 	if f.format == cli.FormatTable {
 		reader, sealer = "READER/DAY", "SEALER/DAY"
 	}
 	t := text.NewTable("period", "group", "changes", "rekeys", "keys_sent", "bytes", "mean", "p99", "worst", "keys_unbatched", "saved", reader, sealer)
-	for _, c := range bill.Results {
+	for _, c := range report.Results {
 		saved := text.Float(c.Saved, 4)
 		if f.format == cli.FormatTable {
 			saved = text.Number(fmt.Sprintf("%.1f%%", 100*c.Saved))

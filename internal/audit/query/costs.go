@@ -23,13 +23,13 @@ type CostQuery struct {
 	From, Until time.Time
 }
 
-// A Bill is what rekeying cost, by period and then by group.
-type Bill struct {
+// A CostReport is what rekeying cost, by period and then by group.
+type CostReport struct {
 	Results []*Cost `json:"results"`
 	Total   Cost    `json:"total"`
 }
 
-// A Cost is one row of a Bill.
+// A Cost is one row of a CostReport.
 type Cost struct {
 	Period string `json:"period,omitzero"`
 	Group  string `json:"group,omitzero"`
@@ -59,27 +59,27 @@ type groupTraffic struct {
 }
 
 // Costs adds up the rekeys of a timeline.
-func Costs(ctx context.Context, t Timeline, q CostQuery) (*Bill, error) {
-	a := accountant{CostQuery: q, rows: map[rowKey]*Cost{}, spans: map[string]*span{}, open: map[*projection.Group][]share{}}
+func Costs(ctx context.Context, t Timeline, q CostQuery) (*CostReport, error) {
+	a := costsBuilder{CostQuery: q, rows: map[rowKey]*Cost{}, spans: map[string]*span{}, open: map[*projection.Group][]share{}}
 	if err := t.Replay(ctx, audit.Observer{Before: a.before, Event: a.event, After: a.after}); err != nil {
 		return nil, err
 	}
 	if q.Group != "" && t.State().Group(q.Group) == nil {
 		return nil, noGroup(q.Group, Moment{Sequence: a.through})
 	}
-	bill := &Bill{Results: slices.AppendSeq([]*Cost{}, maps.Values(a.rows)), Total: a.total}
-	slices.SortFunc(bill.Results, func(a, b *Cost) int {
+	report := &CostReport{Results: slices.AppendSeq([]*Cost{}, maps.Values(a.rows)), Total: a.total}
+	slices.SortFunc(report.Results, func(a, b *Cost) int {
 		return cmp.Or(strings.Compare(a.Period, b.Period), strings.Compare(a.Group, b.Group))
 	})
-	for _, row := range bill.Results {
+	for _, row := range report.Results {
 		days := a.spans[row.Period].days()
 		if q.Period == Hour {
 			days = 1.0 / 24
 		}
 		row.finish(days)
 	}
-	bill.Total.finish(a.whole.days())
-	return bill, nil
+	report.Total.finish(a.whole.days())
+	return report, nil
 }
 
 func (c *Cost) traffic(g *projection.Group) *groupTraffic {

@@ -156,13 +156,13 @@ func TestReaders(t *testing.T) {
 	}
 }
 
-func costs(t *testing.T, l *ledgertest.Log, q CostQuery) *Bill {
+func costs(t *testing.T, l *ledgertest.Log, q CostQuery) *CostReport {
 	t.Helper()
-	bill, err := Costs(t.Context(), audittest.Open(t, l), q)
+	report, err := Costs(t.Context(), audittest.Open(t, l), q)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return bill
+	return report
 }
 
 func TestCostsAreThoseOfTheStoredRekeys(t *testing.T) {
@@ -234,8 +234,8 @@ func TestATraceGivesWhatItsLogWould(t *testing.T) {
 	}
 	want := costs(t, l, CostQuery{})
 	want.Total.Daily, want.Results[0].Daily = received.Daily{}, received.Daily{} // these rows have no times
-	if bill, err := Costs(t.Context(), rows(), CostQuery{}); err != nil || !reflect.DeepEqual(bill, want) {
-		t.Errorf("%+v, %v", bill, err)
+	if report, err := Costs(t.Context(), rows(), CostQuery{}); err != nil || !reflect.DeepEqual(report, want) {
+		t.Errorf("%+v, %v", report, err)
 	}
 	if _, err := State(t.Context(), rows(), "ops", Point{Time: l.Now}); !errors.Is(err, ErrNoTimes) {
 		t.Errorf("at a time: %v", err)

@@ -26,7 +26,7 @@ func (s *span) add(t time.Time) {
 
 func (s *span) days() float64 { return received.Days(s.from, s.to) }
 
-type accountant struct {
+type costsBuilder struct {
 	CostQuery
 	rows  map[rowKey]*Cost
 	total Cost
@@ -46,26 +46,26 @@ type share struct {
 	weight int64
 }
 
-func (a *accountant) before(c *audit.Commit) error {
-	a.time, a.through = c.Time, c.Through
-	if c.Time.IsZero() && (a.Period.label(c.Time) != "" || !a.From.IsZero() || !a.Until.IsZero()) {
+func (b *costsBuilder) before(c *audit.Commit) error {
+	b.time, b.through = c.Time, c.Through
+	if c.Time.IsZero() && (b.Period.label(c.Time) != "" || !b.From.IsZero() || !b.Until.IsZero()) {
 		return ErrNoTimes
 	}
 	return nil
 }
 
-func (a *accountant) event(e audit.Event, result projection.Result) error {
+func (b *costsBuilder) event(e audit.Event, result projection.Result) error {
 	g, op := result.Group, e.Event.Op
-	if g == nil || op == events.OpReweigh || op == events.OpConfigure && result.Keys == 0 || a.Group != "" && a.Group != g.Name {
+	if g == nil || op == events.OpReweigh || op == events.OpConfigure && result.Keys == 0 || b.Group != "" && b.Group != g.Name {
 		return nil
 	}
-	row, shares := a.row(g, cmp.Or(e.Claimed(), a.time)), a.open[g]
+	row, shares := b.row(g, cmp.Or(e.Claimed(), b.time)), b.open[g]
 	if len(shares) == 0 || shares[len(shares)-1].row != row {
 		shares = append(shares, share{row: row})
 	}
 	shares[len(shares)-1].weight += int64(max(result.Keys, 1))
-	if a.open[g] = shares; row != nil {
-		for _, c := range []*Cost{row, &a.total} {
+	if b.open[g] = shares; row != nil {
+		for _, c := range []*Cost{row, &b.total} {
 			c.Changes++
 			c.Unbatched += int64(result.Keys)
 			c.traffic(g).peakMembers = max(c.traffic(g).peakMembers, g.Tree.Len())
@@ -75,39 +75,39 @@ func (a *accountant) event(e audit.Event, result projection.Result) error {
 }
 
 // row returns nil for a time that is not counted.
-func (a *accountant) row(g *projection.Group, at time.Time) *Cost {
-	if at.Before(a.From) || !a.Until.IsZero() && !at.Before(a.Until) {
+func (b *costsBuilder) row(g *projection.Group, at time.Time) *Cost {
+	if at.Before(b.From) || !b.Until.IsZero() && !at.Before(b.Until) {
 		return nil
 	}
-	key := rowKey{a.Period.label(at), g.Name}
-	if a.MergeGroups {
+	key := rowKey{b.Period.label(at), g.Name}
+	if b.MergeGroups {
 		key.group = ""
 	}
-	if a.rows[key] == nil {
-		a.rows[key] = &Cost{Period: key.period, Group: key.group}
+	if b.rows[key] == nil {
+		b.rows[key] = &Cost{Period: key.period, Group: key.group}
 	}
-	if a.spans[key.period] == nil {
-		a.spans[key.period] = &span{}
+	if b.spans[key.period] == nil {
+		b.spans[key.period] = &span{}
 	}
-	a.spans[key.period].add(at)
-	a.whole.add(at)
-	return a.rows[key]
+	b.spans[key.period].add(at)
+	b.whole.add(at)
+	return b.rows[key]
 }
 
-func (a *accountant) after(c *audit.Commit) error {
+func (b *costsBuilder) after(c *audit.Commit) error {
 	for _, r := range c.Rekeys {
-		if shares := a.open[r.Group]; shares != nil {
-			a.divide(r, shares)
-		} else if a.Group == "" || a.Group == r.Group.Name {
-			a.divide(r, []share{{a.row(r.Group, c.Time), 1}})
+		if shares := b.open[r.Group]; shares != nil {
+			b.divide(r, shares)
+		} else if b.Group == "" || b.Group == r.Group.Name {
+			b.divide(r, []share{{b.row(r.Group, c.Time), 1}})
 		}
 	}
-	clear(a.open)
+	clear(b.open)
 	return nil
 }
 
 // divide gives each row its share of a rekey's keys and bytes. The last gets the message itself.
-func (a *accountant) divide(r audit.Rekey, shares []share) {
+func (b *costsBuilder) divide(r audit.Rekey, shares []share) {
 	var whole, done int64
 	for _, s := range shares {
 		whole += s.weight
@@ -118,7 +118,7 @@ func (a *accountant) divide(r audit.Rekey, shares []share) {
 			continue
 		}
 		part := func(n int64) int64 { return n*done/whole - n*(done-s.weight)/whole }
-		for _, c := range []*Cost{s.row, &a.total} {
+		for _, c := range []*Cost{s.row, &b.total} {
 			c.Keys += part(int64(r.Keys))
 			c.Bytes += part(int64(r.Bytes))
 			if c.traffic(r.Group).received += part(received.Rekey(r.Group.Name, r.Bytes)); done == whole {
