@@ -29,8 +29,8 @@ file to each one's keyring, and then run "master install ID". "keygrove status" 
 members moving to the new master. When none is left, destroy the old one.`,
 	}
 	conn.AddFlags(cmd.PersistentFlags())
-	identity.AddFlag(cmd.PersistentFlags())
-	cmd.AddCommand(addMasterCommand(&conn), installMasterCommand(&conn), destroyMasterCommand(&conn, &identity))
+	identity.AddFlag(cmd.PersistentFlags()) // not needed, but scripts can give it to every command
+	cmd.AddCommand(addMasterCommand(&conn), installMasterCommand(&conn), destroyMasterCommand(&conn))
 	return cmd
 }
 
@@ -82,36 +82,6 @@ func installMasterCommand(conn *cli.Connection) *cobra.Command {
 					return fmt.Errorf("install master %s: %w", id, err)
 				}
 				fmt.Fprintf(cmd.OutOrStdout(), "Installed master %s. Back up the keyring. \"keygrove status\" shows members moving to it.\n", id)
-				return nil
-			})
-		},
-	}
-}
-
-func destroyMasterCommand(conn *cli.Connection, identity *cli.KeyringIdentity) *cobra.Command {
-	return &cobra.Command{
-		Use:   "destroy ID",
-		Short: "Delete a master that no member uses from this keyring",
-		Long: `Delete a master that no member uses from this keyring.
-
-Members can then no longer fetch the keys of its epochs, so data sealed in them is lost
-to whoever does not hold those keys already. Run it for each coordinator, and delete the
-master from backups too.`,
-		Args: oneArgument("ID"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			id, err := masterArgument(args)
-			if err != nil {
-				return err
-			}
-			return asAdmin(cmd.Context(), conn, func(ctx context.Context, client admin.Client) error {
-				ring, err := identity.Keyring(conn.Dir())
-				if err != nil {
-					return err
-				}
-				if err := client.Destroy(ctx, ring, id); err != nil {
-					return err
-				}
-				fmt.Fprintf(cmd.OutOrStdout(), "Destroyed master %s in %s.\n", id, text.Printable(ring.String()))
 				return nil
 			})
 		},

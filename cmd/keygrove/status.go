@@ -99,6 +99,9 @@ func printService(w io.Writer, format cli.Format, s admin.Status) error {
 		for _, key := range s.SigningKeys {
 			fmt.Fprintf(w, "key        %s: %s\n", text.Printable(string(key.ID)), text.Printable(string(key.State)))
 		}
+		if s.Keyring != "" {
+			fmt.Fprintf(w, "keyring    %s\n", text.Printable(s.Keyring))
+		}
 		for _, c := range s.Coordinators {
 			for _, p := range c.Problems {
 				fmt.Fprintf(w, "PROBLEM    %s, since %s: %s\n", text.Printable(c.Name), p.Since.Format(time.RFC3339), text.Printable(p.Cause))

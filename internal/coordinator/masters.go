@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,6 +27,8 @@ const keyringPoll = 2 * time.Second
 type masterCache struct {
 	atomic.Pointer[rekey.Masters]
 	keyring keyring.Keyring
+	// reloading keeps a slow read of the keyring from bringing back a master that was dropped.
+	reloading sync.Mutex
 }
 
 func (m *masterCache) read() error {
@@ -47,6 +50,8 @@ func (r *replica) checkMasters() error {
 // reloadMasters keeps the masters in memory if the keyring lacks one that is needed.
 // The ledger must be locked.
 func (r *replica) reloadMasters() error {
+	r.masters.reloading.Lock()
+	defer r.masters.reloading.Unlock()
 	masters, err := r.masters.keyring.Masters()
 	if err != nil {
 		return err
@@ -99,6 +104,10 @@ func (c *Coordinator) install(ctx context.Context, _ string, q ask.Question) (ad
 	var id rekey.MasterID
 	if err := id.UnmarshalText([]byte(q.Master)); err != nil {
 		return admin.Status{}, &ask.Problem{Code: ask.BadQuestion, Reason: err.Error()}
+	}
+	// A plugin can take long to decrypt the new file, and commits must not wait for that.
+	if _, err := c.keyring.Masters(); err != nil {
+		return admin.Status{}, &ask.Problem{Code: ask.BadQuestion, Reason: "the leader cannot read its keyring, and may need a restart: " + err.Error()}
 	}
 	refused := make(chan error, 1)
 	select {

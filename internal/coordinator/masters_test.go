@@ -3,10 +3,13 @@ package coordinator_test
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
+	"github.com/keygrove/keygrove/internal/coordinator/destroy"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
@@ -28,7 +31,9 @@ func TestAMasterIsReplacedWhileServingAndThenDestroyed(t *testing.T) {
 	status, err := client.Install(ctx, id)
 	check(t, err)
 	old := status.Masters[0].ID
-	wantRefusal(t, client.Destroy(ctx, ring, id), "is the current one")
+	request := destroy.Request{JetStream: s.Server.JetStream(), Trust: signed.SetOf(s.Key()), Dir: s.Config.Dir, Master: id, Timeout: time.Minute}
+	_, err = destroy.Prepare(ctx, request)
+	wantRefusal(t, err, "is the current one")
 
 	progress := map[int]bool{}
 	natstest.Eventually(t, "all have moved", func() bool {
@@ -42,7 +47,11 @@ func TestAMasterIsReplacedWhileServingAndThenDestroyed(t *testing.T) {
 	}
 	wantOpen(t, s.Follow(aliceConfig), underOld)
 
-	check(t, client.Destroy(ctx, ring, old))
+	request.Master = old
+	plan, err := destroy.Prepare(ctx, request)
+	check(t, err)
+	_, err = plan.Do(ctx)
+	check(t, err)
 	s.Restart()
 	wantOpen(t, bob, sealAt(t, alice, s.Rotate(group)))
 	if _, err := s.Follow(aliceConfig).Open(ctx, underOld, nil); !errors.Is(err, member.ErrNotEntitled) {

@@ -41,6 +41,7 @@ func (c *Coordinator) takeRequests(ctx context.Context) error {
 		{ns.AdminSubject(admin.VerbStatus), true, questionRate, 4, answering(c, signed.Status, c.status)},
 		{ns.AdminSubject(admin.VerbInstall), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.install))},
 		{ns.AdminSubject(admin.VerbInstallKey), false, questionRate, 1, c.ifLeading(answering(c, signed.Status, c.installKey))},
+		{ns.AdminSubject(admin.VerbDrop(c.name)), false, questionRate, 1, answering(c, signed.Status, c.dropDestroyed)},
 	} {
 		c.openEndpoint(ctx, e)
 	}

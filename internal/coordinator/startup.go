@@ -29,6 +29,11 @@ import (
 // TrustFile is the name of the public key's file in the data directory.
 const TrustFile = datadir.TrustFile
 
+const (
+	lockFile = "coordinator.lock"
+	nameFile = "coordinator.name"
+)
+
 func (c *Coordinator) startUp(ctx context.Context) (err error) {
 	if c.dirLock, err = LockDir(c.config.Dir); err != nil {
 		return err
@@ -60,7 +65,7 @@ func LockDir(dir string) (*flock.Flock, error) {
 	if err := secretfile.MkdirAll(dir); err != nil {
 		return nil, err
 	}
-	lock := flock.New(filepath.Join(dir, "coordinator.lock"))
+	lock := flock.New(filepath.Join(dir, lockFile))
 	switch locked, err := lock.TryLock(); {
 	case err != nil:
 		return nil, fmt.Errorf("lock the data directory: %w", err)
@@ -151,6 +156,9 @@ func (c *Coordinator) openKeyring(ctx context.Context, mark ledger.Head) error {
 	if key, ok := ledger.ClaimedKey(c.config.Namespace, first); ok && key != signer.Key {
 		return wrongKeyring(c.log, c.keyring)
 	}
+	if kind, _ := c.keyring.Kind(); kind != keyring.Encrypted && c.config.KeyringIdentities != nil {
+		c.logger.Warn("the keyring has secrets in the clear; run `coordinator keyring encrypt`")
+	}
 	return c.masters.read()
 }
 
@@ -164,7 +172,7 @@ func wrongKeyring(log *ops.Log, ring keyring.Keyring) error {
 func (c *Coordinator) takeName() (predecessor string, err error) {
 	host, _ := os.Hostname()
 	c.name = host + "-" + strings.ToLower(rand.Text()[:8])
-	path := filepath.Join(c.config.Dir, "coordinator.name")
+	path := filepath.Join(c.config.Dir, nameFile)
 	last, _ := os.ReadFile(path) // without it, a lease that is left has to expire
 	return string(last), secretfile.Replace(path, 0o644, func(w io.Writer) error {
 		_, err := io.WriteString(w, c.name)

@@ -40,6 +40,9 @@ func (c *Coordinator) status(ctx context.Context, _ string, _ ask.Question) (adm
 	if fault := c.damage.Load(); fault != nil {
 		s.Damage = fault.Error()
 	}
+	if kind, err := c.keyring.Kind(); err == nil {
+		s.Keyring = string(kind)
+	}
 	masters := *c.masters.Load()
 	err := c.View(ctx, func(l *ledger.Ledger, _ time.Time) error {
 		for g := range l.State().Groups() {

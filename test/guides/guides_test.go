@@ -21,6 +21,7 @@ func TestGuides(t *testing.T) {
 		"access":        besideACoordinator("docs/access.md"),
 		"own server":    addToAConfigurationFile,
 		"operator mode": addInOperatorMode,
+		"keyring":       encryptTheKeyring,
 		"certificates":  makeCertificates,
 		"audit":         besideACoordinator("docs/audit.md"),
 		"review":        besideACoordinator("docs/review.md"),

@@ -36,6 +36,8 @@ type Status struct {
 	Masters []Master `json:"masters"`
 	// SigningKeys start with those that the log has had, in order.
 	SigningKeys []SigningKey `json:"signing_keys"`
+	// Keyring is "plain", "encrypted" or "partly encrypted", or empty if it cannot be read.
+	Keyring string `json:"keyring,omitzero"`
 	// Damage is what the check of the log before the snapshot found.
 	Damage string `json:"damage,omitzero"`
 	// Coordinators are those that the one that answers can hear, and itself.

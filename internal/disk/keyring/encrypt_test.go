@@ -144,7 +144,9 @@ func crash(t *testing.T, k Keyring, to Recipients, after int) (done bool) {
 func TestACrashAtAnyStepOfEncryptingLeavesAKeyringThatOpens(t *testing.T) {
 	ann := newHolder(t)
 	for after, done := 0, false; !done; after++ {
-		k, c := filled(t)
+		k, _ := create(t)
+		c, err := contentOf(k)
+		must(t, err)
 		done = crash(t, k, ann.to, after)
 		if !c.isIn(ann.open(t, k)) {
 			t.Fatalf("it does not open after step %d", after)
@@ -159,11 +161,15 @@ func TestACrashAtAnyStepOfEncryptingLeavesAKeyringThatOpens(t *testing.T) {
 // Even if the second attempt is to other recipients again, and crashes too.
 func TestACrashWhileChangingRecipientsLeavesAKeyringThatOneIdentityOpens(t *testing.T) {
 	holders := []holder{newHolder(t), newHolder(t), newHolder(t)}
-	original, c := filled(t)
+	original, _ := create(t)
+	c, err := contentOf(original)
+	must(t, err)
 	encrypt(t, original, holders[0].to)
 	clone := func(k Keyring) Keyring {
 		other := In(t.TempDir())
-		must(t, k.CopyTo(other))
+		must(t, os.CopyFS(other.dir, os.DirFS(k.dir)))
+		_, err := other.Protect()
+		must(t, err)
 		return other
 	}
 	opener := func(k Keyring, when string) Keyring {
@@ -178,6 +184,9 @@ func TestACrashWhileChangingRecipientsLeavesAKeyringThatOneIdentityOpens(t *test
 	for first, done := 0, false; !done; first++ {
 		k := clone(original)
 		done = crash(t, holders[0].open(t, k), holders[1].to, first)
+		backup := In(t.TempDir())
+		must(t, k.CopyTo(backup))
+		opener(backup, fmt.Sprint("a backup at step ", first))
 		for second, done := 0, false; !done; second++ {
 			again := opener(clone(k), fmt.Sprint("step ", first))
 			done = crash(t, again, holders[2].to, second)
