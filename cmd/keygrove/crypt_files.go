@@ -119,7 +119,7 @@ func writeFile(path string, input fs.FileInfo, force bool, write func(io.Writer)
 		err = createFile(path, noted)
 	case err != nil:
 	case !existing.Mode().IsRegular(): // a device or a named pipe must not be replaced
-		file, err := os.OpenFile(path, os.O_WRONLY, 0) //nolint:gosec // the user's own argument
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
 			return err
 		}

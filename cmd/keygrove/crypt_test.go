@@ -83,7 +83,7 @@ func TestAnInterruptLeavesNoOutputFile(t *testing.T) {
 	u := newUser(t)
 	args := strings.Fields("encrypt --age - out" + u.enrol("alice"))
 	stdin, typed := io.Pipe()
-	defer typed.Close()
+	defer func() { _ = typed.Close() }()
 	root := rootCommand()
 	root.SetIn(stdin)
 	root.SetErr(t.Output())

@@ -4,13 +4,14 @@ import (
 	"bufio"
 	"context"
 	"encoding/base64"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"strconv"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -53,28 +54,28 @@ func measureAgent(ctx context.Context, b *bench) (_ []figure, err error) {
 		stop()
 		err = errors.Join(err, <-served)
 	}()
-	bare, err := agent.Listen("127.0.0.1:0", nil)
-	if err != nil {
-		return nil, err
-	}
-	server := &http.Server{Handler: http.HandlerFunc(echo), ReadHeaderTimeout: time.Minute}
-	go func() { _ = server.Serve(bare) }() // ends when it is closed
-	defer server.Close()
+	parsing, copying := httptest.NewServer(http.HandlerFunc(echoJSON)), httptest.NewServer(http.HandlerFunc(echoBytes))
+	defer parsing.Close()
+	defer copying.Close()
 
 	each := b.size(100_000 / agentCallers)
-	var encrypting, echoing samples
+	servers := map[string]net.Addr{"keygrove": transit.Addr(), "json": parsing.Listener.Addr(), "bytes": copying.Listener.Addr()}
+	times := map[string]*samples{"keygrove": {}, "json": {}, "bytes": {}}
 	for range b.runs {
-		if err := b.time("echo", &echoing, func() error { return callEncrypt(ctx, bare.Addr(), each) }); err != nil {
-			return nil, err
-		}
-		if err := b.time("keygrove", &encrypting, func() error { return callEncrypt(ctx, transit.Addr(), each) }); err != nil {
-			return nil, err
+		for name, address := range servers {
+			if err := b.time(name, times[name], func() error { return callEncrypt(ctx, address, each) }); err != nil {
+				return nil, err
+			}
 		}
 	}
-	return []figure{{
-		what: fmt.Sprintf("encryptions of 1 KiB, on %d connections", agentCallers), unit: perSecond,
-		keygrove: encrypting.rate(each * agentCallers), baseline: echoing.rate(each * agentCallers), target: target{atLeast: 0.7},
-	}}, nil
+	against := func(baseline, what string) figure {
+		calls := each * agentCallers
+		return figure{what: what, unit: perSecond, keygrove: times["keygrove"].rate(calls), baseline: times[baseline].rate(calls), target: target{atLeast: 0.7}}
+	}
+	return []figure{
+		against("json", "encryptions of 1 KiB, against an echo of the JSON"),
+		against("bytes", "the same against an echo that parses nothing"),
+	}, nil
 }
 
 // addMember commits the join of a new identity.
@@ -86,8 +87,16 @@ func (s *site) addMember(ctx context.Context, name string) (member.Config, error
 	return config, s.load(ctx, []events.Record{join})
 }
 
-// echo sends the body back without parsing it.
-func echo(w http.ResponseWriter, r *http.Request) {
+func echoJSON(w http.ResponseWriter, r *http.Request) {
+	var body struct {
+		Plaintext string `json:"plaintext"`
+	}
+	_ = json.NewDecoder(r.Body).Decode(&body) // the caller checks the answer's length
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(body)
+}
+
+func echoBytes(w http.ResponseWriter, r *http.Request) {
 	body := make([]byte, r.ContentLength)
 	_, _ = io.ReadFull(r.Body, body)
 	w.Header().Set("Content-Type", "application/json")

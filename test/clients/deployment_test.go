@@ -1,5 +1,5 @@
-// Package clients drives Keygrove's programs with unchanged stock clients. It needs sops
-// and age on the PATH, and Debian's python3-hvac. .ci/clients installs them.
+// Package clients drives Keygrove's programs with unchanged stock clients. It needs sops,
+// age and nats on the PATH, and Debian's python3-hvac. .ci/clients installs them.
 package clients
 
 import (
@@ -26,7 +26,8 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(bin) }()
-	build := exec.Command("go", "build", "-C", "../..", "-o", bin, "./cmd/coordinator", "./cmd/keygrove", "./cmd/age-plugin-keygrove")
+	build := exec.Command("go", "build", "-C", "../..", "-o", bin,
+		"./cmd/coordinator", "./cmd/keygrove", "./cmd/age-plugin-keygrove", "./examples/orders/producer", "./examples/orders/worker")
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
 	}

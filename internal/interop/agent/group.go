@@ -58,7 +58,7 @@ func (g *group) follow(ctx context.Context, logger *slog.Logger) error {
 	for update, err := range g.member.Watch(ctx) {
 		switch {
 		case ctx.Err() != nil:
-			return nil //nolint:nilerr // the agent is stopping
+			return nil
 		case errors.Is(err, member.ErrNotMember):
 			g.removed.Store(true)
 			g.member.Close() // forgets the keys

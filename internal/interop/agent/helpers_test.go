@@ -37,18 +37,22 @@ func startTeam(t *testing.T) (*servicetest.Service, *caller) {
 }
 
 func start(t *testing.T, members map[string]*member.Member) *caller {
-	listener, err := agent.Listen("127.0.0.1:0", nil)
-	check(t, err)
-	return startOn(t, listener, members)
+	return startWith(t, agent.Config{Members: members})
 }
 
-func startOn(t *testing.T, listener net.Listener, members map[string]*member.Member) *caller {
+func startWith(t *testing.T, config agent.Config) *caller {
+	listener, err := agent.Listen("127.0.0.1:0", nil)
+	check(t, err)
+	return startOn(t, listener, config)
+}
+
+func startOn(t *testing.T, listener net.Listener, config agent.Config) *caller {
 	ctx, cancel := context.WithCancel(t.Context())
 	var log strings.Builder
 	done := make(chan error, 1)
 	go func() {
-		logger := slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
-		done <- agent.Serve(ctx, listener, agent.Config{Members: members, Token: token, Logger: logger})
+		config.Token, config.Logger = token, slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
+		done <- agent.Serve(ctx, listener, config)
 	}()
 	c := &caller{
 		t: t, client: &http.Client{Transport: &http.Transport{}}, url: "http://" + listener.Addr().String(),

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"sync"
 	"time"
 
@@ -75,7 +74,7 @@ func statusOf(err error) int {
 }
 
 // hvac reads errors only from a body of exactly this type.
-var contentType, noStore = []string{"application/json"}, []string{"no-store"}
+var contentType = []string{"application/json"}
 
 // respond sends and counts what a route returns.
 func (a *agent) respond(operation string, serve route) http.HandlerFunc {
@@ -89,9 +88,7 @@ func (a *agent) respond(operation string, serve route) http.HandlerFunc {
 			b.out = append(appendString(append(b.out[:0], `{"errors":[`...), err.Error()), "]}"...)
 		}
 		b.out = append(b.out, '\n')
-		header := w.Header()
-		header["Content-Type"], header["Cache-Control"] = contentType, noStore
-		header["Content-Length"] = []string{strconv.Itoa(len(b.out))}
+		w.Header()["Content-Type"] = contentType
 		w.WriteHeader(status)
 		_, _ = w.Write(b.out) // fails only if the caller has gone
 		count(status, time.Since(start))

@@ -87,6 +87,19 @@ func TestKnownEpochsNeedNoCoordinator(t *testing.T) {
 	c.expect(200, "latest_version", "GET keys/team", "")
 }
 
+func TestAnEpochThatCannotBeFetchedGets503(t *testing.T) {
+	s := servicetest.Start(t)
+	config := s.Enrol("team", "alice")
+	sealed, err := s.Follow(config).Seal(servicetest.Context(t), nil, nil)
+	check(t, err)
+	s.Rotate("team")
+	c := startWith(t, agent.Config{Members: map[string]*member.Member{"team": s.Follow(config)}, Timeout: 100 * time.Millisecond})
+	check(t, s.Stop())
+	old := object("ciphertext", "vault:v1:"+b64(string(sealed)))
+	c.expect(503, "unreachable", "PUT decrypt/team", old)
+	c.expect(503, "unreachable", "PUT decrypt/team", batch("", "{}", old))
+}
+
 func TestAStaleMemberGets503UntilTheCoordinatorIsBack(t *testing.T) {
 	s := servicetest.Start(t, func(c *coordinator.Config) { c.HeadInterval = 100 * time.Millisecond })
 	config := s.Enrol("team", "alice")
@@ -172,7 +185,7 @@ func TestARenewedCertificateTakesEffect(t *testing.T) {
 	check(t, err)
 	listener, err := agent.Listen("127.0.0.1:0", secure)
 	check(t, err)
-	c := startOn(t, listener, map[string]*member.Member{"team": servicetest.Start(t).Join("team", "alice")})
+	c := startOn(t, listener, agent.Config{Members: map[string]*member.Member{"team": servicetest.Start(t).Join("team", "alice")}})
 	c.url = "https://" + listener.Addr().String()
 	trust := func() {
 		roots, err := secretfile.ReadAuthorities(certFile)
@@ -205,7 +218,7 @@ func TestAUnixSocketReplacesOnlyADeadOne(t *testing.T) {
 
 	listener, err := agent.Listen("unix://"+path, nil)
 	check(t, err)
-	c := startOn(t, listener, map[string]*member.Member{"team": servicetest.Start(t).Join("team", "alice")})
+	c := startOn(t, listener, agent.Config{Members: map[string]*member.Member{"team": servicetest.Start(t).Join("team", "alice")}})
 	c.client.Transport = &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return net.Dial("unix", path) }}
 	c.ok("PUT encrypt/team", "plaintext", "")
 	_, _ = c.stop()

@@ -105,7 +105,7 @@ func (op *operation) applyBatch(ctx context.Context, g *group, q *request, b *bu
 	if failures == len(q.batch) {
 		status = http.StatusBadRequest
 	} else if failures > 0 {
-		status = cmp.Or(int(q.partialFailureCode), op.partialFailure) //nolint:gosec // at most 599
+		status = cmp.Or(int(q.partialFailureCode), op.partialFailure)
 	}
 	if failures > 0 {
 		// Clients show only these two lists.
