@@ -29,7 +29,7 @@ func startMachine(t testing.TB, flags ...string) *machine {
 	m := &machine{process: serve(t, dir, append(flags, "--listen", listen)...), dir: dir}
 	m.awaitReady()
 	dial := func() *nats.Conn { return m.dial().Conn() }
-	m.load = startWorkload(newWitness(t, key), *faultSeed, dial, dial)
+	m.load = startWorkload(newRecorder(t, key.Set()), *faultSeed, route{dial, dial})
 	m.load.awaitProgress()
 	return m
 }
@@ -40,8 +40,7 @@ func (m *machine) awaitReady() {
 }
 
 func (m *machine) dial() jetstream.JetStream {
-	const soon = 20 * time.Millisecond
-	return natstest.Dial(m.t, connect.Options{DataDir: m.dir}, nats.ReconnectWait(soon), nats.ReconnectJitter(soon, soon))
+	return natstest.Dial(m.t, connect.Options{DataDir: m.dir}, nats.ReconnectWait(20*time.Millisecond), soon)
 }
 
 func (m *machine) finish() {

@@ -23,6 +23,8 @@ var processAttributes syscall.SysProcAttr
 // A process is `coordinator serve`. If it ends without being killed, the test fails.
 type process struct {
 	t       testing.TB
+	program string
+	dir     string
 	args    []string
 	http    string
 	logFile string
@@ -32,7 +34,7 @@ type process struct {
 }
 
 func serve(t testing.TB, dir string, flags ...string) *process {
-	p := &process{t: t, http: fmt.Sprint("127.0.0.1:", natstest.FreePorts(t, 1)[0]), logFile: filepath.Join(t.TempDir(), "log")}
+	p := &process{t: t, program: natstest.Binary(t, "coordinator"), dir: dir, http: fmt.Sprint("127.0.0.1:", natstest.FreePorts(t, 1)[0]), logFile: filepath.Join(t.TempDir(), "log")}
 	p.args = append([]string{"serve", "--data", dir, "--http", p.http, "--log-format", "text"}, flags...)
 	t.Cleanup(func() {
 		if p.kill(); t.Failed() {
@@ -45,7 +47,7 @@ func serve(t testing.TB, dir string, flags ...string) *process {
 
 // command leaves out the environment, where any flag could be set.
 func command(t testing.TB, program string, args ...string) *exec.Cmd {
-	cmd := exec.Command(natstest.Binary(t, program), args...)
+	cmd := exec.Command(program, args...)
 	cmd.Env, cmd.SysProcAttr = []string{"HOME=" + t.TempDir()}, &processAttributes
 	return cmd
 }
@@ -57,7 +59,7 @@ func (p *process) start() {
 	log, err := os.OpenFile(p.logFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	must(p.t, err)
 	defer func() { _ = log.Close() }()
-	cmd, ended := command(p.t, "coordinator", p.args...), make(chan struct{})
+	cmd, ended := command(p.t, p.program, p.args...), make(chan struct{})
 	cmd.Stdout, cmd.Stderr = log, log
 	must(p.t, cmd.Start())
 	p.cmd, p.ended = cmd, ended
@@ -106,7 +108,7 @@ func lastLines(file string) string {
 // wantVerified has `replayer verify` recompute every byte of a log of so many events.
 func wantVerified(t testing.TB, dir string, events uint64, flags ...string) {
 	t.Helper()
-	cmd := command(t, "replayer", append([]string{"verify", "--data", dir, "--recompute", "--format", "json"}, flags...)...)
+	cmd := command(t, natstest.Binary(t, "replayer"), append([]string{"verify", "--data", dir, "--recompute", "--format", "json"}, flags...)...)
 	cmd.Stderr = t.Output()
 	output, err := cmd.Output()
 	var report struct {

@@ -49,7 +49,7 @@ func TestOfTwoRacingCoordinatorsOneCommitsAcrossAStreamLeaderChange(t *testing.T
 	}).URL()
 	old := startReplicated(t, dir, servicetest.Dialer(url))
 	must(t, old.AwaitReady(servicetest.Context(t)))
-	log, w := m.log(2), newWitness(t, key)
+	log, w := m.log(2), newRecorder(t, key.Set())
 	m.moveLeader(log.Rekey.Name(), 0)
 	w.listen(natstest.Connect(t, m.url(2)))
 	p := m.publisher(2, key)

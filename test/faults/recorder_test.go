@@ -1,6 +1,8 @@
 package faults
 
 import (
+	"crypto/sha256"
+	"maps"
 	"sync"
 	"testing"
 
@@ -12,6 +14,7 @@ import (
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/projection"
+	"github.com/keygrove/keygrove/publisher"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -27,24 +30,46 @@ type acknowledgement struct {
 	seq, epoch uint64
 }
 
+// A change is what an event asks of a group.
+type change struct{ group, text string }
+
+// A promise is a change that a publisher was told is done.
+type promise struct {
+	change
+	publisher.Result
+}
+
 // A recorder notes what clients were told, to compare it with the log at the end.
 type recorder struct {
 	t        testing.TB
+	keys     trust.Set
 	verifier signed.Verifier
 
 	mu           sync.Mutex
 	acknowledged []acknowledgement
+	promises     []promise
 	contexts     map[epochID]rekey.Context
+	heard        map[[sha256.Size]byte]bool // rekey events, with their signatures
 }
 
-func newWitness(t testing.TB, key trust.Key) *recorder {
-	return &recorder{t: t, verifier: signed.NewVerifier(key, ""), contexts: map[epochID]rekey.Context{}}
+func newRecorder(t testing.TB, keys trust.Set) *recorder {
+	return &recorder{
+		t: t, keys: keys, verifier: signed.NewVerifier(keys, ""),
+		contexts: map[epochID]rekey.Context{}, heard: map[[sha256.Size]byte]bool{},
+	}
 }
 
 func (w *recorder) acknowledge(a acknowledgement) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.acknowledged = append(w.acknowledged, a)
+}
+
+func (w *recorder) toldDone(group string, e events.Event, result publisher.Result) {
+	w.acknowledge(acknowledgement{e.ID, result.Seq, result.Epoch})
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.promises = append(w.promises, promise{change{group, e.Change()}, result})
 }
 
 func (w *recorder) saw(group string, p rekey.Position) {
@@ -61,30 +86,37 @@ func (w *recorder) saw(group string, p rekey.Position) {
 func (w *recorder) listen(nc *nats.Conn) {
 	_, err := nc.Subscribe(w.verifier.Namespace.Subject(events.TopicLiveRekey, "*"), func(m *nats.Msg) {
 		w.saw(w.readRekey(m.Data))
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.heard[sha256.Sum256(m.Data)] = true
 	})
 	must(w.t, err)
 	must(w.t, nc.Flush())
 }
 
+func (w *recorder) hasHeard(message []byte) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.heard[sha256.Sum256(message)]
+}
+
+// readRekey leaves the signature to the replay, which knows what key was in force.
 func (w *recorder) readRekey(message []byte) (group string, p rekey.Position) {
-	body, err := w.verifier.Open(signed.Rekey, nil, message)
-	if err == nil {
-		var event *rekey.Event
-		if event, err = rekey.ParseEvent(body); err == nil {
-			return event.Group, event.Position(w.verifier.Deployment)
-		}
+	event, err := rekey.ParseEvent(signed.Body(message))
+	if err != nil {
+		w.t.Errorf("a bad rekey event: %v", err)
+		return "", p
 	}
-	w.t.Errorf("a bad rekey event: %v", err)
-	return "", p
+	return event.Group, event.Position(w.verifier.Deployment)
 }
 
 // check compares all that was recorded with the log, and returns how many events that commits.
 func (w *recorder) check(log *ops.Log) uint64 {
 	w.t.Helper()
-	committed := w.committedEpochs(log)
-	applied, count := w.appliedEvents(log)
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	committed := w.committedEpochs(log)
+	applied, changes, count := w.appliedEvents(log)
 	for id, context := range w.contexts {
 		if committed[id] != context {
 			w.t.Errorf("a member was given a version of epoch %d of group %s that did not commit", id.epoch, id.group)
@@ -96,6 +128,11 @@ func (w *recorder) check(log *ops.Log) uint64 {
 			w.t.Errorf("acknowledged as %+v, but the log has %+v", a, got)
 		}
 	}
+	for _, p := range w.promises {
+		if context := committed[epochID{p.group, p.Epoch}]; changes[p.ID] != p.change || events.Digest(context[:]) != p.Context {
+			w.t.Errorf("a publisher was told that %+v is done, but the log has %+v", p, changes[p.ID])
+		}
+	}
 	return count
 }
 
@@ -103,31 +140,35 @@ func (w *recorder) committedEpochs(log *ops.Log) map[epochID]rekey.Context {
 	ctx := servicetest.Context(w.t)
 	end, err := log.RekeyEnd(ctx)
 	must(w.t, err)
-	contexts := map[epochID]rekey.Context{}
+	contexts, unstored := map[epochID]rekey.Context{}, maps.Clone(w.heard)
 	for record, err := range log.Rekey.Read(ctx, 0, end) {
 		must(w.t, err)
 		if _, ok := log.Namespace.Group(events.TopicRekey, record.Subject); !ok {
 			continue
 		}
+		delete(unstored, sha256.Sum256(record.Data))
 		group, p := w.readRekey(record.Data)
 		if _, twice := contexts[epochID{group, p.Epoch}]; twice {
 			w.t.Errorf("epoch %d of group %s is in the log twice", p.Epoch, group)
 		}
 		contexts[epochID{group, p.Epoch}] = p.Context
 	}
+	if len(unstored) > 0 {
+		w.t.Errorf("%d rekey events were announced that are not in the log", len(unstored))
+	}
 	return contexts
 }
 
 // appliedEvents verifies the log, and returns what became of each id.
-func (w *recorder) appliedEvents(log *ops.Log) (applied map[string]acknowledgement, count uint64) {
+func (w *recorder) appliedEvents(log *ops.Log) (applied map[string]acknowledgement, changes map[string]change, count uint64) {
 	ctx := servicetest.Context(w.t)
 	source, err := audit.OpenLive(ctx, log)
 	must(w.t, err)
 	defer source.Close()
-	replay, err := audit.Open(source, w.verifier.Key)
+	replay, err := audit.Open(source, w.keys)
 	must(w.t, err)
 
-	applied = map[string]acknowledgement{}
+	applied, changes = map[string]acknowledgement{}, map[string]change{}
 	inCommit := map[string]*projection.Group{}
 	must(w.t, replay.Replay(ctx, audit.Observer{
 		Event: func(e audit.Event, result projection.Result) error {
@@ -137,7 +178,12 @@ func (w *recorder) appliedEvents(log *ops.Log) (applied map[string]acknowledgeme
 			if _, twice := applied[e.Event.ID]; twice {
 				w.t.Errorf("event %s was applied twice", e.Event.ID)
 			}
-			applied[e.Event.ID], inCommit[e.Event.ID] = acknowledgement{id: e.Event.ID, seq: e.Seq}, replay.State().Group(e.Group)
+			g, op := replay.State().Group(e.Group), e.Event.Op
+			if _, in := g.Member(e.Event.Member); op == events.OpJoin && !in || op == events.OpLeave && in {
+				w.t.Errorf("event %s counts as applied, but changed nothing", e.Event.ID)
+			}
+			applied[e.Event.ID], inCommit[e.Event.ID] = acknowledgement{id: e.Event.ID, seq: e.Seq}, g
+			changes[e.Event.ID] = change{e.Group, e.Event.Change()}
 			return nil
 		},
 		After: func(*audit.Commit) error {
@@ -151,5 +197,5 @@ func (w *recorder) appliedEvents(log *ops.Log) (applied map[string]acknowledgeme
 	if strays := replay.Tail().Strays; strays > 0 {
 		w.t.Errorf("the log ends in %d records that no commit covers", strays)
 	}
-	return applied, count
+	return applied, changes, count
 }

@@ -3,16 +3,16 @@
 package faults
 
 import (
+	"cmp"
 	"flag"
 	"math/rand/v2"
+	"regexp"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/ops"
 )
@@ -20,6 +20,7 @@ import (
 var (
 	faultCount = flag.Int("faults", 0, "how many faults TestFaultRun injects; by default one of each main kind")
 	faultSeed  = flag.Uint64("seed", 1, "decides the order, targets and lengths of faults, and the traffic")
+	faultNames = flag.String("only", "", "a regular expression for the names of the faults to inject; by default each once")
 )
 
 // A run injects faults into a site under a workload.
@@ -32,6 +33,7 @@ type run struct {
 	// The roles are those from before the fault.
 	leader, standby *process
 	failovers       []time.Duration
+	steppingProgram string
 }
 
 // A fault breaks something, and repairs it before it returns.
@@ -54,18 +56,31 @@ var otherFaults = []fault{
 	{"kill two servers", func(r *run) { r.hold(r.killServers(2)) }},
 	{"kill every server and coordinator", func(r *run) { r.hold(r.killServers(3), kill(r.leader), kill(r.standby)) }},
 	{"pause the leader", func(r *run) { r.hold(pause(r.leader)) }},
+	{"kill the leader between a commit and its announcement", (*run).killBeforeAnnouncement},
+	{"restart each server in turn", (*run).restartServers},
+	{"lose acknowledged events", (*run).loseEvents},
+	{"pause the standby", func(r *run) { r.work(pause(r.standby)) }},
 	{"pause a server", (*run).pauseServer},
 	{"cut the leader off until the standby leads", func(r *run) { r.untilTakeover(r.cables[r.leader].cut()) }},
 	{"cut the standby off", func(r *run) { r.hold(r.cables[r.standby].cut()) }},
 	{"reset the leader's connections", func(r *run) { r.cables[r.leader].cut()() }},
+	{"slow the leader's link", func(r *run) { r.work(r.cables[r.leader].slow(200_000)) }},
+	{"slow the clients' links", func(r *run) { r.work(r.publishers.slow(10_000), r.members.slow(10_000)) }},
+	{"cut the leaf nodes off", func(r *run) { r.hold(r.leaves[0].uplink.cut(), r.leaves[1].uplink.cut()) }},
+	{"restart a leaf node", func(r *run) { r.leaves[r.random.IntN(2)].Restart() }},
+	{"step the coordinators' clocks", (*run).stepClock},
+	{"publish junk", (*run).publishJunk},
+	{"change the signing key", (*run).changeSigningKey},
+	{"change the master", (*run).changeMaster},
 	{"fill the membership stream", func(r *run) { r.hold(r.fill(r.log.Membership)) }},
 	{"fill the rekey stream", func(r *run) { r.hold(r.fill(r.log.Rekey)) }},
 }
 
 func TestFaultRun(t *testing.T) {
 	s := startSite(t)
-	load := startWorkload(newWitness(t, s.key), *faultSeed, s.dialer(s.publishers), s.dialer(s.members))
-	operator := natstest.Dial(t, s.cluster.Operator)
+	load := startWorkload(newRecorder(t, s.keys), *faultSeed, s.routes()...)
+	replicas := startPool(load, s.routes()[0], s.service)
+	operator := natstest.Dial(t, s.cluster.Operator, soon)
 	r := &run{site: s, load: load, operator: operator, log: ops.NewLog(operator, ""), random: rand.New(rand.NewPCG(*faultSeed, 0))}
 	plan := r.plan(*faultCount)
 	load.awaitProgress()
@@ -77,11 +92,14 @@ func TestFaultRun(t *testing.T) {
 	}
 	s.awaitRoles()
 	load.finish()
+	replicas.finish()
 
 	committed := load.check(r.log)
 	wantVerified(t, s.dir, committed, link{Options: s.cluster.Operator}.flags()...)
 	t.Logf("seed %d: %d faults, %d events, %d of them acknowledged, %d epochs, %d messages opened, %d leavers kept out",
 		*faultSeed, len(plan), committed, len(load.acknowledged), len(load.contexts), load.messages.Load(), load.removals.Load())
+	t.Logf("replicas: %d closed, %d killed, %d expired alive, %d removed",
+		replicas.closed.Load(), replicas.killed.Load(), replicas.expired.Load(), replicas.removed.Load())
 	if slices.Sort(r.failovers); len(r.failovers) > 0 {
 		t.Logf("from killing the leader to a receipt from the standby: %v", r.failovers)
 	}
@@ -90,7 +108,14 @@ func TestFaultRun(t *testing.T) {
 // plan repeats shuffled lists of all the faults, so that every kind comes up about as often.
 func (r *run) plan(count int) (plan []fault) {
 	deck := slices.Concat(mainFaults, mainFaults, otherFaults)
-	if count == 0 {
+	if *faultNames != "" {
+		names, err := regexp.Compile(*faultNames)
+		must(r.t, err)
+		deck = slices.DeleteFunc(slices.Concat(mainFaults, otherFaults), func(f fault) bool { return !names.MatchString(f.name) })
+		if count = cmp.Or(count, len(deck)); len(deck) == 0 {
+			r.t.Fatalf("no fault's name matches %q", *faultNames)
+		}
+	} else if count == 0 {
 		deck, count = slices.Clone(mainFaults), len(mainFaults)
 	}
 	for len(plan) < count {
@@ -103,8 +128,19 @@ func (r *run) plan(count int) (plan []fault) {
 // hold lets faults last a while, and then undoes them.
 func (r *run) hold(undos ...func()) {
 	time.Sleep(time.Duration(r.random.Int64N(int64(3 * time.Second))))
-	for _, undo := range undos {
-		undo()
+	undo(undos...)
+}
+
+// work is hold for faults under which work must go on.
+func (r *run) work(undos ...func()) {
+	defer undo(undos...)
+	r.hold()
+	r.load.awaitProgress()
+}
+
+func undo(undos ...func()) {
+	for _, f := range undos {
+		f()
 	}
 }
 
@@ -113,49 +149,4 @@ func (r *run) untilTakeover(undo func()) {
 	defer undo()
 	natstest.Eventually(r.t, "the standby to lead", r.standby.leads)
 	r.load.awaitProgress()
-}
-
-func (r *run) killLeader() {
-	killed := time.Now()
-	defer kill(r.leader)()
-	_, err := r.load.publish(r.load.groups[0], events.Event{Op: events.OpRotate})
-	must(r.t, err)
-	r.failovers = append(r.failovers, time.Since(killed).Round(10*time.Millisecond))
-}
-
-func (r *run) killServers(count int) (restart func()) {
-	for _, i := range r.random.Perm(len(r.cluster.Nodes))[:count] {
-		r.cluster.Nodes[i].Kill()
-	}
-	if count == 1 && r.random.IntN(2) == 0 {
-		r.load.awaitProgress() // on the two that are left
-	}
-	return func() {
-		for _, n := range r.cluster.Nodes {
-			n.Start()
-		}
-		r.cluster.AwaitReady()
-	}
-}
-
-// pauseServer may outlast an election, so that the server wakes up believing that it leads.
-func (r *run) pauseServer() {
-	n := r.cluster.Nodes[r.random.IntN(len(r.cluster.Nodes))]
-	n.Signal(syscall.SIGSTOP)
-	time.Sleep(time.Duration(r.random.Int64N(int64(12 * time.Second))))
-	n.Signal(syscall.SIGCONT)
-}
-
-func (r *run) fill(stream *ops.Stream) (makeRoom func()) {
-	return limit(r.t, r.operator, stream.Name(), 20_000)
-}
-
-func kill(p *process) (restart func()) {
-	p.kill()
-	return p.start
-}
-
-func pause(p *process) (resume func()) {
-	p.signal(syscall.SIGSTOP)
-	return func() { p.signal(syscall.SIGCONT) }
 }

@@ -32,7 +32,7 @@ type scenario struct {
 func startScenario(t *testing.T, options ...natstest.Option) *scenario {
 	t.Parallel()
 	s := &scenario{Service: servicetest.StartOn(t, natstest.Start(t, options...)), t: t}
-	s.recorder = newWitness(t, s.Key())
+	s.recorder = newRecorder(t, s.Key().Set())
 	s.listen(s.Server.Connect())
 	s.bob, s.aliceConfig = s.Join(team, "bob"), s.Enrol(team, "alice")
 	s.alice = s.Follow(s.aliceConfig)

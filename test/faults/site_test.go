@@ -3,6 +3,10 @@
 package faults
 
 import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -10,8 +14,10 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/internal/access"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/proxy"
+	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/ops/connect"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -22,11 +28,12 @@ type site struct {
 	t            testing.TB
 	cluster      *natstest.Cluster
 	dir          string // the first coordinator's
-	key          trust.Key
+	keys         trust.Set
 	coordinators []*process
 	cables       map[*process]link
 
-	publishers, members link
+	publishers, members, service link
+	leaves                       []leaf
 }
 
 // A link is one user's proxies, one to each server.
@@ -45,14 +52,17 @@ func startSite(t testing.TB) *site {
 		}
 	})
 	s.publishers, s.members = s.newLink(s.issue(access.Publisher)), s.newLink(s.issue(access.Member))
+	s.service = s.newLink(s.issue(access.Service))
 	s.cluster.AwaitReady()
-	s.dir, s.key = newDataDir(t)
+	s.dir, _ = newDataDir(t)
 	for _, dir := range []string{s.dir, standbyDir(t, s.dir)} {
 		c := s.newLink(s.cluster.Coordinator)
 		p := serve(t, dir, append(c.flags(), "--replicas", "3", "--snapshot-every", "500", "--head-interval", "1s")...)
 		s.coordinators, s.cables[p] = append(s.coordinators, p), c
 	}
+	s.leaves = []leaf{s.newLeaf(s.publishers.Options), s.newLeaf(s.members.Options)}
 	s.awaitRoles()
+	s.keys = servicetest.Must(trust.LoadSet(datadir.Dir(s.dir).Trust()))
 	return s
 }
 
@@ -60,11 +70,13 @@ func (s *site) issue(role access.Role) connect.Options {
 	return s.cluster.Issue(access.User{Name: string(role), Role: role, Groups: []string{access.AllGroups}})
 }
 
-func (s *site) newLink(user connect.Options) link {
+func (s *site) newLink(user connect.Options) link { return s.linkTo(user, (*natstest.Node).URL) }
+
+func (s *site) linkTo(user connect.Options, url func(*natstest.Node) string) link {
 	c := link{Options: user}
 	var urls []string
 	for _, n := range s.cluster.Nodes {
-		p := proxy.Start(s.t, n.URL())
+		p := proxy.Start(s.t, url(n))
 		c.proxies, urls = append(c.proxies, p), append(urls, p.URL())
 	}
 	c.Server = strings.Join(urls, ",")
@@ -77,8 +89,46 @@ func (c link) flags() []string {
 
 func (c link) cut() (mend func()) { return cutAll(c.proxies) }
 
-func (s *site) dialer(c link) func() *nats.Conn {
-	return func() *nats.Conn { return natstest.Dial(s.t, c.Options).Conn() }
+func (c link) slow(bytesPerSecond int) (speedUp func()) {
+	for _, p := range c.proxies {
+		p.Throttle(bytesPerSecond)
+	}
+	return func() { c.slow(0) }
+}
+
+func (c link) stall() (resume func()) {
+	var undos []func()
+	for _, p := range c.proxies {
+		undos = append(undos, p.Stall())
+	}
+	return func() { undo(undos...) }
+}
+
+// A leaf is a leaf node without JetStream. Its clients have the rights of its link to the cluster.
+type leaf struct {
+	*natstest.Server
+	uplink link
+}
+
+func (s *site) newLeaf(user connect.Options) leaf {
+	uplink := s.linkTo(user, (*natstest.Node).LeafURL)
+	urls := servicetest.Must(json.Marshal(strings.Split(uplink.Server, ",")))
+	seed := bytes.TrimSpace(servicetest.Must(os.ReadFile(user.NKey)))
+	return leaf{natstest.Start(s.t, natstest.Config(fmt.Sprintf(
+		`jetstream: false, leafnodes { reconnect: "250ms", remotes: [{urls: %s, nkey: %q, tls { ca_file: %q }}] }`,
+		urls, seed, user.TLSCA))), uplink}
+}
+
+// soon shortens the wait that spreads out the reconnections of thousands of clients.
+var soon = nats.ReconnectJitter(0, 0)
+
+// routes returns the direct route, and the one through the leaf nodes.
+func (s *site) routes() []route {
+	direct := func(c link) func() *nats.Conn {
+		return func() *nats.Conn { return natstest.Dial(s.t, c.Options, soon).Conn() }
+	}
+	behind := func(l leaf) func() *nats.Conn { return func() *nats.Conn { return l.Connect() } }
+	return []route{{direct(s.publishers), direct(s.members)}, {behind(s.leaves[0]), behind(s.leaves[1])}}
 }
 
 // awaitRoles waits until one coordinator leads and the other stands by.

@@ -26,8 +26,9 @@ import (
 // calls, but any other failure fails the test.
 type workload struct {
 	*recorder
-	dialMember func() *nats.Conn
-	groups     []*busyGroup
+	groups []*busyGroup
+	// noBursts is locked to hold off the events that are sent without waiting for a receipt.
+	noBursts sync.RWMutex
 
 	// finishing ends the loops between two rounds, and ctx ends them at once.
 	finishing atomic.Bool
@@ -51,19 +52,23 @@ type busyGroup struct {
 
 const residents = 3
 
-func startWorkload(w *recorder, seed uint64, dialPublisher, dialMember func() *nats.Conn) *workload {
+// A route is how a group's clients reach the servers.
+type route struct{ publisher, member func() *nats.Conn }
+
+// startWorkload gives the routes to the groups in turn.
+func startWorkload(w *recorder, seed uint64, routes ...route) *workload {
 	ctx, abort := context.WithCancel(w.t.Context())
-	l := &workload{recorder: w, dialMember: dialMember, ctx: ctx}
+	l := &workload{recorder: w, ctx: ctx}
 	w.t.Cleanup(func() {
 		abort()
 		l.loops.Wait()
 		l.watchers.Wait()
 	})
-	w.listen(dialMember())
+	w.listen(routes[0].member())
 	for i, settings := range []events.Settings{
 		{Algorithm: "alg3"}, {Algorithm: "reshape"}, {Algorithm: "alg4", BackwardSecrecy: new(false)},
 	} {
-		g := l.found(dialPublisher(), settings)
+		g := l.found(string(settings.Algorithm), routes[i%len(routes)], settings)
 		random := rand.New(rand.NewPCG(seed, uint64(i)))
 		l.groups = append(l.groups, g)
 		l.repeat(func(n int) error { return l.visit(g, n) })
@@ -73,14 +78,14 @@ func startWorkload(w *recorder, seed uint64, dialPublisher, dialMember func() *n
 	return l
 }
 
-func (l *workload) found(nc *nats.Conn, settings events.Settings) *busyGroup {
-	p, err := publisher.New(nc, publisher.Config{Trust: l.verifier.Key})
+func (l *workload) found(name string, via route, settings events.Settings) *busyGroup {
+	p, err := publisher.New(via.publisher(), publisher.Config{TrustSet: l.keys})
 	must(l.t, err)
-	g := &busyGroup{name: string(settings.Algorithm), publisher: p, visitors: l.dialMember()}
+	g := &busyGroup{name: name, publisher: p, visitors: via.member()}
 	_, err = l.publish(g, events.Event{Op: events.OpConfigure, Settings: settings})
 	must(l.t, err)
 	for i := range residents {
-		m, err := l.join(g, l.dialMember(), fmt.Sprint("resident-", i))
+		m, err := l.join(g, via.member(), fmt.Sprint("resident-", i))
 		must(l.t, err)
 		l.t.Cleanup(m.Close)
 		g.residents = append(g.residents, m)
@@ -117,7 +122,7 @@ func (l *workload) publish(g *busyGroup, e events.Event) (epoch uint64, err erro
 	if err != nil {
 		return 0, fmt.Errorf("%s of %q in %s: %w", e.Op, e.Member, g.name, err)
 	}
-	l.acknowledge(acknowledgement{e.ID, result.Seq, result.Epoch})
+	l.toldDone(g.name, e, result)
 	return result.Epoch, nil
 }
 
@@ -131,7 +136,7 @@ func (l *workload) join(g *busyGroup, nc *nats.Conn, name string) (*member.Membe
 	if err != nil {
 		return nil, err
 	}
-	config := member.Config{Group: g.name, Name: name, Identity: identity, Trust: l.verifier.Key}
+	config := member.Config{Group: g.name, Name: name, Identity: identity, TrustSet: l.keys}
 	m, err := retryOutage(l.ctx, func() (*member.Member, error) { return member.Follow(l.ctx, nc, config) })
 	if err != nil {
 		return nil, fmt.Errorf("%s follows %s: %w", name, g.name, err)
@@ -139,6 +144,11 @@ func (l *workload) join(g *busyGroup, nc *nats.Conn, name string) (*member.Membe
 	if m.Epoch() < epoch {
 		l.t.Errorf("%v joined in epoch %d, and was welcomed to epoch %d", m, epoch, m.Epoch())
 	}
+	l.watch(g, m)
+	return m, nil
+}
+
+func (l *workload) watch(g *busyGroup, m *member.Member) {
 	l.watchers.Go(func() {
 		for update, err := range m.Watch(l.ctx) {
 			if update.Forked {
@@ -149,7 +159,6 @@ func (l *workload) join(g *busyGroup, nc *nats.Conn, name string) (*member.Membe
 			}
 		}
 	})
-	return m, nil
 }
 
 // visit has a member join, read, leave, and fail to read.
@@ -163,17 +172,25 @@ func (l *workload) visit(g *busyGroup, n int) error {
 	if err := l.tell(host, visitor, visitor.Epoch()); err != nil {
 		return err
 	}
-	out, err := l.publish(g, events.Event{Op: events.OpLeave, Member: name})
-	if err != nil {
+	if err := l.remove(g, host, visitor); err != nil {
 		return err
 	}
-	if err := l.tell(host, visitor, out); !errors.Is(err, member.ErrNotMember) || errors.Is(err, errSealing) {
-		return fmt.Errorf("%v left in epoch %d, and reading later data gave: %w", visitor, out, err)
-	}
-	l.removals.Add(1)
 	g.visits.Add(1)
 	_, err = l.publish(g, events.Event{Op: events.OpRefresh, Member: fmt.Sprint("resident-", n%residents)})
 	return err
+}
+
+// remove has a member leave, and fail to read what the host seals next.
+func (l *workload) remove(g *busyGroup, host, leaver *member.Member) error {
+	out, err := l.publish(g, events.Event{Op: events.OpLeave, Member: leaver.Name()})
+	if err != nil {
+		return err
+	}
+	if err := l.tell(host, leaver, out); !errors.Is(err, member.ErrNotMember) || errors.Is(err, errSealing) {
+		return fmt.Errorf("%v left in epoch %d, and reading later data gave: %w", leaver, out, err)
+	}
+	l.removals.Add(1)
+	return nil
 }
 
 func (l *workload) chat(g *busyGroup, n int) error {
@@ -194,9 +211,13 @@ func (l *workload) tell(from, to *member.Member, epoch uint64) error {
 	if err != nil {
 		return fmt.Errorf("%v %w: %w", from, errSealing, err)
 	}
-	opened, err := retryOutage(l.ctx, func() ([]byte, error) { return to.Open(l.ctx, sealed, nil) })
+	return l.open(to, sealed, text)
+}
+
+func (l *workload) open(m *member.Member, sealed []byte, text string) error {
+	opened, err := retryOutage(l.ctx, func() ([]byte, error) { return m.Open(l.ctx, sealed, nil) })
 	if err != nil || string(opened) != text {
-		return fmt.Errorf("%v cannot open data from %v: %w", to, from, err)
+		return fmt.Errorf("%v cannot open %q: %w", m, text, err)
 	}
 	l.messages.Add(1)
 	return nil
@@ -205,6 +226,8 @@ func (l *workload) tell(from, to *member.Member, epoch uint64) error {
 // burst grows or shrinks the crowd without waiting for receipts. Every event depends
 // on those before, so one that is lost or applied twice gets a later one rejected.
 func (l *workload) burst(g *busyGroup, random *rand.Rand) error {
+	l.noBursts.RLock()
+	defer l.noBursts.RUnlock()
 	for target := max(0, g.crowd+random.IntN(21)-10); g.crowd != target; {
 		e := events.Event{ID: uuid.NewString(), Op: events.OpJoin, Member: fmt.Sprint("crowd-", g.crowd+1)}
 		if g.crowd < target {

@@ -89,7 +89,7 @@ func TestTheFirstCommitFails(t *testing.T) {
 				s := servicetest.StartOn(t, server, func(c *coordinator.Config) { c.Dial = servicetest.Dialer(url) })
 				await(t, "the write", injected)
 				wantOneKey(t, 2, s.Join(team, "alice"), s.Join(team, "bob"))
-				newWitness(t, s.Key()).check(s.Log)
+				newRecorder(t, s.Key().Set()).check(s.Log)
 			})
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"path"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"sync"
 	"testing"
 )
@@ -52,17 +53,23 @@ func build(t testing.TB, pkg string) string {
 	}
 	err, tried := built.programs[pkg]
 	if !tried {
-		cmd := exec.Command("go", "build", "-buildvcs=false", "-o", program, module+"/"+pkg)
-		cmd.Dir, cmd.Env = startDir, startEnv
-		if output, failure := cmd.CombinedOutput(); failure != nil {
-			err = fmt.Errorf("build %s: %w\n%s", pkg, failure, output)
-		}
+		err = Build(pkg, "-o", program)
 		built.programs[pkg] = err
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
 	return program
+}
+
+// Build runs `go build` on one of this module's packages.
+func Build(pkg string, flags ...string) error {
+	cmd := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false"}, flags, []string{module + "/" + pkg})...)
+	cmd.Dir, cmd.Env = startDir, startEnv
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("build %s: %w\n%s", pkg, err, output)
+	}
+	return nil
 }
 
 // Tests change the directory and the environment, and the go command needs the

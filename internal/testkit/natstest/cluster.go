@@ -50,6 +50,7 @@ NAME: "n%d", STORE: %q
 LISTEN: %q, CERT: %q, KEY: %q
 ROUTE_LISTEN: %q, ROUTES: ["nats://%s", "nats://%s", "nats://%s"]
 ROUTE_CERT: %q, ROUTE_KEY: %q, ROUTE_CA: %q
+leafnodes { listen: %q, no_advertise: true, tls { cert_file: $CERT, key_file: $KEY, timeout: 10 } }
 `
 
 func startCluster(t testing.TB, program string) *Cluster {
@@ -60,15 +61,15 @@ func startCluster(t testing.TB, program string) *Cluster {
 	routeCert, routeKey := Certificate(t)
 	c := &Cluster{t: t, ca: cert, users: access.Registry(filepath.Join(t.TempDir(), "users.conf"))}
 
-	ports := FreePorts(t, 2*len(c.Nodes))
-	routes := ports[len(c.Nodes):]
+	ports := FreePorts(t, 3*len(c.Nodes))
+	routes, leaves := ports[len(c.Nodes):], ports[2*len(c.Nodes):]
 	for i := range c.Nodes {
-		n := &Node{t: t, dir: t.TempDir(), port: ports[i], program: program}
+		n := &Node{t: t, dir: t.TempDir(), port: ports[i], leafPort: leaves[i], program: program}
 		t.Cleanup(n.Kill)
 		n.write("nats.conf", shipped)
 		n.write("node.conf", fmt.Appendf(nil, nodeConfig, i+1, n.dir, loopback(n.port), cert, key,
 			loopback(routes[i]), loopback(routes[0]), loopback(routes[1]), loopback(routes[2]),
-			routeCert, routeKey, routeCert))
+			routeCert, routeKey, routeCert, loopback(n.leafPort)))
 		c.Nodes[i] = n
 	}
 	c.system = c.Issue(access.User{Name: "system", Role: access.System})

@@ -15,10 +15,11 @@ import (
 
 // A Node is one server of a [Cluster].
 type Node struct {
-	t       testing.TB
-	dir     string
-	port    int
-	program string // empty for a server in this process
+	t        testing.TB
+	dir      string
+	port     int
+	leafPort int
+	program  string // empty for a server in this process
 
 	inProcess *server.Server
 	process   *exec.Cmd
@@ -26,6 +27,12 @@ type Node struct {
 
 // URL returns the node's address, which a restart keeps.
 func (n *Node) URL() string { return "tls://" + loopback(n.port) }
+
+// LeafURL returns where leaf nodes connect, with a client's credentials.
+func (n *Node) LeafURL() string { return "tls://" + loopback(n.leafPort) }
+
+// StoreDir returns the directory of the node's streams.
+func (n *Node) StoreDir() string { return filepath.Join(n.dir, server.JetStreamStoreDir) }
 
 // Running reports whether the node has been started and not killed since.
 func (n *Node) Running() bool { return n.inProcess != nil || n.process != nil }
@@ -70,6 +77,14 @@ func (n *Node) Kill() {
 		_ = n.process.Wait()
 	}
 	n.inProcess, n.process = nil, nil
+}
+
+// Stop has a running process shut down in good order.
+func (n *Node) Stop() {
+	n.t.Helper()
+	n.Signal(os.Interrupt)
+	check(n.t, n.process.Wait())
+	n.process = nil
 }
 
 // Signal signals a running process, for instance to pause and resume it.

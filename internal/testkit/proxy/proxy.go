@@ -17,6 +17,7 @@ type Proxy struct {
 	listener net.Listener
 	upstream func(*link)
 	pumps    sync.WaitGroup
+	stalled  sync.RWMutex
 
 	mu    sync.Mutex
 	cut   bool
@@ -90,6 +91,12 @@ func (p *Proxy) Throttle(bytesPerSecond int) {
 	p.bytesPerSecond = bytesPerSecond
 }
 
+// Stall holds back what the server sends, until the result is called. The server still hears its clients.
+func (p *Proxy) Stall() (resume func()) {
+	p.stalled.Lock()
+	return p.stalled.Unlock
+}
+
 // Rewrite replaces text that the server sends in one piece by text of the same length.
 func (p *Proxy) Rewrite(old, replacement string) {
 	p.mu.Lock()
@@ -103,9 +110,11 @@ type downstream struct {
 }
 
 func (d downstream) Write(data []byte) (int, error) {
+	d.proxy.stalled.RLock()
 	d.proxy.mu.Lock()
 	rate, rewrites := d.proxy.bytesPerSecond, d.proxy.rewrites
 	d.proxy.mu.Unlock()
+	d.proxy.stalled.RUnlock()
 	if rate > 0 {
 		time.Sleep(time.Duration(len(data)) * time.Second / time.Duration(rate))
 	}
