@@ -108,7 +108,7 @@ their keys. "issue" and "revoke" do this too, so upgrade every coordinator first
 	}
 }
 
-// usersFile is the flags that say whose users are meant.
+// usersFile holds the flags that select the users file.
 type usersFile struct {
 	cli.Connection // for bundles: these commands never dial
 	path           string

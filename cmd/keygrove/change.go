@@ -24,7 +24,7 @@ type changeFlags struct {
 	allGroups bool
 }
 
-// change returns a command that publishes the returned event, as its flags leave it.
+// change returns a command that publishes an event, and that event for flags to fill in.
 func change(op events.Op, short, details string) (*cobra.Command, *events.Event) {
 	f := &changeFlags{event: events.Event{Op: op}}
 	cmd := &cobra.Command{
@@ -101,7 +101,7 @@ func newPublisher(cmd *cobra.Command, conn *cli.Connection, nc *nats.Conn) (*pub
 	return publisher.New(nc, publisher.Config{Namespace: conn.Namespace(), TrustSet: key})
 }
 
-// receiptKey is zero, and receipts go unchecked, if nothing says whose key to trust.
+// receiptKey is zero, and receipts go unchecked, if no flag names a key to trust.
 func receiptKey(cmd *cobra.Command, conn *cli.Connection) (trust.Set, error) {
 	if conn.External() && !conn.HasBundle() && !cmd.Flags().Changed("trust") && !cmd.Flags().Changed("data") {
 		fmt.Fprintln(cmd.ErrOrStderr(), "warning: without --trust, the coordinator's signature is not checked")
@@ -122,7 +122,7 @@ func (f *changeFlags) print(cmd *cobra.Command, r publisher.Result) error {
 	var line string
 	switch {
 	case r.Outcome == events.Rejected:
-		return nil // the error says it
+		return nil // the caller prints the rejection as an error
 	case f.noWait:
 		line = fmt.Sprintf("stored at sequence %d", r.Seq)
 	case r.Repeated:

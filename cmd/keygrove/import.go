@@ -16,8 +16,8 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// importPatience is for how many times --timeout an import waits out a failover.
-const importPatience = 6
+// failoverTimeouts is how long an import waits for a failover, in multiples of --timeout.
+const failoverTimeouts = 6
 
 type importFlags struct {
 	connection cli.Connection
@@ -80,7 +80,7 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	plan, err := f.check(cmd, file)
 	if err != nil {
 		printImportWarnings(cmd, file.Notes())
@@ -139,7 +139,7 @@ func (f *importFlags) connect(cmd *cobra.Command) (*importer.Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Patience: importPatience * c.Timeout()}
+	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Patience: failoverTimeouts * c.Timeout()}
 	if key, err := receiptKey(cmd, c); err != nil {
 		js.Conn().Close()
 		return nil, err

@@ -57,7 +57,7 @@ func (r *importReport) record(cmd *cobra.Command, result importer.Result) {
 	printImportWarnings(cmd, result.Findings.Sentences("line"))
 }
 
-// stopped adds to an error where that leaves the import.
+// stopped adds to an error how much of the import was done.
 func (r *importReport) stopped(err error) error {
 	if errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")

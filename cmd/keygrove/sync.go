@@ -100,7 +100,7 @@ func (f *syncFlags) read(cmd *cobra.Command, path string, report *syncReport) (*
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	f.roster.SkipInvalid = f.options.SkipInvalid
 	wanted, err := roster.Read(cmd.Context(), file, f.roster)
 	report.Notes = append(append(report.Notes, file.Notes()...), wanted.Findings.Sentences("line")...)

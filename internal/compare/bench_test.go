@@ -15,7 +15,7 @@ import (
 // churn streams the paper's traffic as a CSV file, with a second for each event.
 func churn(t testing.TB, members, changes int) io.Reader {
 	file, pipe := io.Pipe()
-	t.Cleanup(func() { file.Close() })
+	t.Cleanup(func() { _ = file.Close() })
 	go func() {
 		w := bufio.NewWriter(pipe)
 		_, err := fmt.Fprintln(w, "time,op,member,weight")

@@ -182,7 +182,7 @@ func (s *Server) Close() {
 		close(s.stop)
 		s.watching.Wait()
 		// Local commands must not log in as the operator to the next server on that port.
-		os.Remove(s.dir.ServerURL())
+		_ = os.Remove(s.dir.ServerURL())
 		if s.nats != nil {
 			s.nats.Shutdown()
 			s.nats.WaitForShutdown()

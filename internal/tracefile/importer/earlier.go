@@ -59,7 +59,7 @@ func readList(journalPath string, limit int, use func(listedRow)) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	return readEntries(io.LimitReader(file, int64(limit)*16), 16, func(entry []byte) {
 		use(listedRow{binary.BigEndian.Uint64(entry), rowHash(binary.BigEndian.Uint64(entry[8:]))})
 	})
