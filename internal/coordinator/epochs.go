@@ -5,9 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/coordinator/health"
+	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
@@ -60,32 +65,75 @@ func (c *Coordinator) findEpoch(ctx context.Context, name epochName) (stored sto
 	if stored, _ = c.epochs.Get(name); stored.event != nil {
 		return stored, nil
 	}
-	probe := func(from uint64) (at uint64, order int, err error) {
-		if stored, err = c.nextEpoch(ctx, name.group, from); err != nil {
+	err = c.search(func(from uint64) (at uint64, order int, err error) {
+		record, commit, err := c.nextCommitted(ctx, from, c.config.Namespace.Subject(events.TopicRekey, name.group))
+		if err == nil {
+			stored, err = c.readEpoch(name.group, record, commit)
+		}
+		if err != nil {
 			return 0, 0, err
 		}
 		return stored.commitSeq, cmp.Compare(stored.event.Epoch, name.epoch), nil
-	}
-	// After the epoch before, one step finds it.
-	order := 1
-	if before, _ := c.epochs.Get(epochName{name.group, name.epoch - 1}); before.event != nil {
-		_, order, err = probe(before.commitSeq + 1)
-	}
-	if err == nil && order != 0 {
-		err = c.search(probe)
-	}
+	})
 	if c.health.Report(health.Lookup, err); err == nil {
 		c.epochs.Set(name, stored)
 	}
 	return stored, err
 }
 
-// nextEpoch returns the group's first epoch that was committed at or after a sequence.
-func (c *Coordinator) nextEpoch(ctx context.Context, group string, from uint64) (storedEpoch, error) {
-	record, commit, err := c.nextCommitted(ctx, from, c.config.Namespace.Subject(events.TopicRekey, group))
-	if err != nil {
-		return storedEpoch{}, err
+// readAheadTime is how long a request spends on epochs that its member only might need.
+const readAheadTime = 500 * time.Millisecond
+
+// readAhead remembers what it can of a range of epochs. It steps from each to the next, where
+// a search takes many steps, and checks their signatures on every core.
+func (c *Coordinator) readAhead(ctx context.Context, group string, first, last uint64) {
+	for first <= last && c.remembers(epochName{group, first}) {
+		first++
 	}
+	if first >= last {
+		return
+	}
+	if !c.remembers(epochName{group, first - 1}) {
+		first++
+	}
+	before, err := c.findEpoch(ctx, epochName{group, first - 1})
+	if err != nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, readAheadTime)
+	defer cancel()
+	var checks errgroup.Group
+	checks.SetLimit(4 * runtime.GOMAXPROCS(0))
+	for after := before.commitSeq; first <= last; first++ {
+		record, err := c.requestLog.Rekey.Find(ctx, after+1, c.config.Namespace.Subject(events.TopicRekey, group))
+		if err != nil {
+			break
+		}
+		after = record.Seq
+		checks.Go(func() error { return c.remember(ctx, group, record) })
+	}
+	_ = checks.Wait() // an epoch that is missed is searched for when it is wanted
+}
+
+func (c *Coordinator) remembers(name epochName) bool {
+	stored, _ := c.epochs.Get(name)
+	return stored.event != nil
+}
+
+func (c *Coordinator) remember(ctx context.Context, group string, record events.Record) error {
+	commit, err := c.nextCommit(ctx, record.Seq)
+	if err != nil {
+		return err
+	}
+	stored, err := c.readEpoch(group, record, commit)
+	if err == nil {
+		c.epochs.Set(epochName{group, stored.event.Epoch}, stored)
+	}
+	return err
+}
+
+// readEpoch fails unless the record is the group's rekey event in that commit.
+func (c *Coordinator) readEpoch(group string, record events.Record, commit *ledger.Commit) (storedEpoch, error) {
 	body, err := c.signer.At(record.Seq).Open(signed.Rekey, nil, record.Data)
 	if err != nil {
 		return storedEpoch{}, err

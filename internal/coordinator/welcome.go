@@ -108,37 +108,28 @@ func (c *Coordinator) isForked(ctx context.Context, q *rekey.Request, inLog reke
 	return q.Known.Epoch != inLog.Epoch || events.Digest(q.Known.Context[:]) != events.Digest(inLog.Context[:]), nil
 }
 
-// blockBudget is how long a request spends on the epochs that it only might need.
-const blockBudget = 500 * time.Millisecond
-
 // addPastKeys replaces the current key by the one asked for, and adds the rest of its block.
-func (c *Coordinator) addPastKeys(ctx context.Context, q *rekey.Request, w *rekey.Welcome) (rekey.Reason, error) {
-	block, current := max(q.Block, 1), w.Key
-	first := q.Epoch - q.Epoch%block
-	deadline := time.Now().Add(blockBudget)
-	for epoch := max(first, w.Since, 1); epoch <= min(first+block-1, current.Epoch); epoch++ {
-		key, err := current, error(nil)
-		if epoch != q.Epoch && time.Now().After(deadline) {
-			continue
-		} else if epoch != current.Epoch {
-			key, err = c.findEpochKey(ctx, epochName{q.Group, epoch})
-		}
-		_, destroyed := errors.AsType[*rekey.MissingMasterError](err)
-		switch {
-		case epoch != q.Epoch && err == nil:
-			w.Others = append(w.Others, key)
-		case epoch != q.Epoch:
-		case destroyed:
-			return rekey.MasterRetired, nil
-		case errors.Is(err, errEmptyEpoch):
-			return rekey.NotEntitled, nil
-		case err != nil:
-			return rekey.Behind, err
-		default:
-			w.Key = key
+func (c *Coordinator) addPastKeys(ctx context.Context, q *rekey.Request, w *rekey.Welcome) (reason rekey.Reason, err error) {
+	block := max(q.Block, 1)
+	start := q.Epoch - q.Epoch%block
+	first, last := max(start, w.Since, 1), min(start+block-1, w.Head.Epoch)
+	c.readAhead(ctx, q.Group, first, last)
+	for epoch := first; epoch <= last; epoch++ {
+		if name := (epochName{q.Group, epoch}); epoch != q.Epoch && c.remembers(name) {
+			if key, err := c.findEpochKey(ctx, name); err == nil {
+				w.Others = append(w.Others, key)
+			}
 		}
 	}
-	return granted, nil
+	if q.Epoch != w.Head.Epoch {
+		w.Key, err = c.findEpochKey(ctx, epochName{q.Group, q.Epoch})
+	}
+	if _, destroyed := errors.AsType[*rekey.MissingMasterError](err); destroyed {
+		return rekey.MasterRetired, nil
+	} else if errors.Is(err, errEmptyEpoch) {
+		return rekey.NotEntitled, nil
+	}
+	return granted, err
 }
 
 // entitlement gives an unknown group, an unknown member and a wrong key one refusal.

@@ -96,6 +96,10 @@ func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
 			if _, err := s.Follow(s.configs["bob"]).Open(ctx, s.sealed, nil); (err != nil) != c.pastLost {
 				t.Errorf("opening data from before the tail gave %v", err)
 			}
+			if _, err := s.Follow(s.configs["bob"]).Open(ctx, s.sealedInTail, nil); errors.Is(err, member.ErrForged) ||
+				!errors.Is(err, member.ErrOtherHistory) && !errors.Is(err, member.ErrNotEntitled) {
+				t.Errorf("opening data from the lost tail gave %v", err)
+			}
 
 			live, err := site.JetStream.Conn().SubscribeSync("keygrove.live.rekey.staff")
 			check(t, errors.Join(err, site.JetStream.Conn().Flush()))

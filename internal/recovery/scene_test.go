@@ -42,8 +42,9 @@ type scene struct {
 	configs map[string]member.Config
 	running map[string]*member.Member
 	// used has every epoch's exported secret.
-	used   map[string]bool
-	sealed []byte // before the tail
+	used         map[string]bool
+	sealed       []byte // before the tail
+	sealedInTail []byte
 }
 
 func newScene(t *testing.T) *scene {
@@ -63,6 +64,7 @@ func newScene(t *testing.T) *scene {
 	for _, name := range []string{"alice", "bob", "carol"} {
 		check(t, s.running[name].Await(servicetest.Context(t), last))
 	}
+	s.sealedInTail = s.seal("alice")
 	for epoch := range last {
 		secret, err := s.running["alice"].ExportAt(servicetest.Context(t), epoch+1, "test", 32)
 		check(t, err)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -107,7 +108,7 @@ func (r *latencyTrial) runRound(ctx context.Context, t *traffic, size int) error
 	for i := range leaves {
 		leaves[i] = t.leave(0)
 		next := r.member.Epoch() + 1
-		arrived := func(ctx context.Context) error { return r.member.Await(ctx, next) }
+		arrived := func(ctx context.Context) error { return awaitKey(ctx, r.member, next) }
 		if err := timeChange(ctx, &r.keygrove, r.toKeygrove, leaves[i], arrived); err != nil {
 			return err
 		}
@@ -130,6 +131,16 @@ func (r *latencyTrial) runRound(ctx context.Context, t *traffic, size int) error
 		}
 	}
 	return nil
+}
+
+// awaitKey returns as soon as the member has an epoch's key. Await would also ask a coordinator.
+func awaitKey(ctx context.Context, m *member.Member, epoch uint64) error {
+	for stats := range m.WatchStats(ctx) {
+		if stats.Epoch >= epoch {
+			return nil
+		}
+	}
+	return cmp.Or(ctx.Err(), m.Stats().Err)
 }
 
 // timeChange times an event from an idle start until it has arrived.

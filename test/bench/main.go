@@ -38,6 +38,7 @@ var rows = []row{
 	{"wire", measureWire},
 	{"cluster", measureCluster},
 	{"leaf", measureLeaf},
+	{"reader", measureReader},
 	{"agent", measureAgent},
 	{"files", measureFiles},
 	{largeRow, measureLarge},

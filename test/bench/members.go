@@ -125,7 +125,7 @@ func (c *memberSet) change(ctx context.Context, p *publisher.Publisher, e events
 		return err
 	}
 	for _, m := range c.members {
-		if err := m.Await(ctx, result.Epoch); err != nil {
+		if err := m.AwaitReceipt(ctx, result.Receipt); err != nil {
 			return err
 		}
 	}
