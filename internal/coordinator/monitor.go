@@ -120,7 +120,7 @@ func (c *Coordinator) checkAnswers(ctx context.Context) {
 func (c *Coordinator) maintainStreams(ctx context.Context) {
 	c.repeat(ctx, health.Streams, maintainInterval, func() error {
 		if !c.leads() {
-			c.health.Forget(health.Settings)
+			c.health.Forget(health.Settings, health.Version, health.Announce)
 			return nil
 		}
 		return maintain(ctx, c.log, c.health)

@@ -23,6 +23,7 @@ func TestGuides(t *testing.T) {
 		"operator mode": addInOperatorMode,
 		"keyring":       encryptTheKeyring,
 		"certificates":  makeCertificates,
+		"server":        besideACoordinator("docs/server.md"),
 		"audit":         besideACoordinator("docs/audit.md"),
 		"review":        besideACoordinator("docs/review.md"),
 		"exports":       besideACoordinator("docs/exports.md"),

@@ -81,7 +81,7 @@ func Explain(nc *nats.Conn, err error) error {
 		return fmt.Errorf("%w; raise max_payload in the server and the account", err)
 	case TimedOut(err) && (errors.Is(last, nats.ErrPermissionViolation) || errors.Is(last, nats.ErrMaxSubscriptionsExceeded)):
 		// The server does not answer a request that it forbids.
-		return fmt.Errorf("%w (the server's last complaint: %v)", err, last) //nolint:errorlint // It may be about another request.
+		return fmt.Errorf("%w (the server's last error: %v)", err, last) //nolint:errorlint // It may be about another request.
 	}
 	return err
 }

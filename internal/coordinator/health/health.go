@@ -40,7 +40,7 @@ var (
 	Settings    = Task{"settings", "a stream's settings put the log at risk", notReady}
 	Streams     = Task{"streams", "cannot check the streams' settings", noEffect}
 	Version     = Task{"version", "a server is too old", noEffect}
-	Consumer    = Task{"consumer", "polling for events, for want of a consumer", noEffect}
+	Consumer    = Task{"consumer", "cannot get a consumer, so polling for events", noEffect}
 	Lease       = Task{"lease", "cannot use the lease", noEffect}
 	Bucket      = Task{"bucket", "cannot keep the lease as available as the log", noEffect}
 	Heartbeat   = Task{"heartbeat", "cannot share requests with the other coordinators", noEffect}
@@ -50,7 +50,7 @@ var (
 	Move        = Task{"move", "cannot move members to the new master", noEffect}
 	Expire      = Task{"expire", "cannot remove silent replicas", noEffect}
 	Lookup      = Task{"lookup", "cannot look up a past epoch", noEffect}
-	Keyring     = Task{"keyring", "the keyring would not do for a restart", noEffect}
+	Keyring     = Task{"keyring", "the keyring would fail a restart", noEffect}
 	HighWater   = Task{"highwater", "cannot save the high-water mark, so a lost tail could go unnoticed", noEffect}
 	Snapshot    = Task{"snapshot", "cannot write a snapshot, so the next start will be slower", noEffect}
 	AccessLog   = Task{"access_log", "cannot write the access log, so fetches of keys go unrecorded", noEffect}

@@ -98,7 +98,7 @@ func call(ctx context.Context, nc *nats.Conn, subject string, request []byte, ti
 		return a, fmt.Errorf("the server answered %.200q", reply.Data)
 	}
 	if a.Error != nil {
-		return a, a.Error
+		return a, jsapi.Explain(nc, a.Error)
 	}
 	return a, nil
 }
