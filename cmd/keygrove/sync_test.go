@@ -74,6 +74,7 @@ func TestSyncRefusesWhatWouldRemoveTheWrongMembers(t *testing.T) {
 		"Page 1 of 2\n\nuser,x\na,1":                       "--allow-partial",
 		"user,x\na,1\nTotal,1":                             `"Total" on line 3`,
 		"Staff list\n\na\nb\nc":                            "is unlike the other names",
+		"id\n1\n2":                                         "--column member=",
 		"- a\n- b":                                         "--header member",
 		"dn: uid=a\nuid: a":                                "--header member",
 		"user,weight\na,7\nb,":                             "--skip-invalid",
@@ -81,6 +82,7 @@ func TestSyncRefusesWhatWouldRemoveTheWrongMembers(t *testing.T) {
 	} {
 		u.refuses(file, "sync -g g -", says)
 	}
+	u.refuses(`{"users":`+all+`,"links":[{"rel":"next"}]}`, "sync -g g - --table users", "--allow-partial")
 	u.pipe("a", "sync -", 2, "give --group")
 	u.refuses("a", "sync -g g - --dry-run", "7 leaves", "--max-remove")
 	u.refuses("a\nb\nc\nd\ne\nf\ng", "sync -g g - --max-remove 0", "may remove 0")

@@ -25,14 +25,17 @@ func set(list string) map[string]bool {
 
 // Values are matched as [input.Key] reduces them.
 var (
-	noWords   = set("false f no n 0 off none null na")
-	goodWords = set("true t yes y 1 on x ok success successful succeeded allow allowed approved granted applied done complete completed " +
+	noWords   = set("false f no n 0 off none null na nein non nee falsch faux falso")
+	yesWords  = set("true t yes y x")
+	goodWords = set("true t yes y ja oui si wahr vrai 1 on x ok success successful succeeded allow allowed approved granted applied done complete completed " +
 		"active enabled current accepted confirmed 200 201 202 204")
 	failedWords   = set("fail failed failure denied deny accessdenied permissiondenied unauthorized unauthorised forbidden refused rejected declined error")
 	undoneWords   = set("pending requested cancelled canceled aborted timeout timedout blocked skipped rolledback invited")
 	disabledWords = set("inactive disabled suspended terminated deactivated deprovisioned deleted locked lockedout expired revoked " +
 		"former resigned retired offboarded removed left leaver banned archived")
 	changeWords = set("join joined add added leave left remove removed revoke revoked delete deleted")
+	failedText  = regexp.MustCompile(`^(fail(ed|ure)|error)|denied|(un|not)authori[sz]ed|forbidden|failed$`)
+	removalText = regexp.MustCompile(`remov|revok|delet|leave|left`)
 	httpError   = regexp.MustCompile(`^[45]\d\d$`)
 )
 
@@ -51,7 +54,7 @@ func (l *List) CheckCells(r Row) {
 		case text == table.NotScalar && col.kind == members && !c.Events:
 			l.AddOnce("column "+col.heading, fmt.Sprintf("line %d has a list %s, which may hold the members: give --table %s, or --ignore %[3]s",
 				r.Line, input.Quote(col.heading), shellWord(col.heading)))
-		case col.kind == target && !c.MemberIsSure && text != "" && text != table.NotScalar && text != r.Member && !isFlagOrDate(text):
+		case col.kind == target && c.Events && !c.MemberIsSure && text != "" && text != table.NotScalar && text != r.Member && !isFlagOrDate(text):
 			l.AddOnce("column "+col.heading, fmt.Sprintf("both %s and %s could be the member, and they differ on line %d: choose with --column %s or --column %s",
 				input.Quote(c.Member), input.Quote(col.heading), r.Line, shellWord("member="+col.heading), shellWord("member="+c.Member)))
 		case l.Group != "" && !c.HasGroup && (col.kind == grouping || col.kind == unknown || col.kind == prose && !c.Events):
@@ -82,7 +85,7 @@ func (l *List) judge(r *Row, col column, text string) (why, remedy string) {
 		if key := input.Key(text); key != "" && !noWords[key] && (!goodWords[key] || len(key) <= len("true") && key != "ok") {
 			return mayHaveFailed, chooseRows
 		}
-	case outcome, status:
+	case success, outcome, status:
 		return l.judgeState(r, col, input.Key(text))
 	case enabled:
 		if key := input.Key(text); admits && (noWords[key] || disabledWords[key] || l.varies(r, col, key, true)) {
@@ -95,6 +98,12 @@ func (l *List) judge(r *Row, col column, text string) (why, remedy string) {
 	case ending:
 		if admits && !c.Events && isPast(text) {
 			return "so the member may have left", "--column end=%s"
+		} else if admits && !c.Events && yesWords[input.Key(text)] {
+			return "so the member may have left", chooseRows
+		}
+	case returning:
+		if !admits && !c.Events && isPast(text) {
+			return "so the member may have come back", "--column end=QUERY"
 		}
 	case action:
 		if c.Roster && text != "" {
@@ -104,7 +113,7 @@ func (l *List) judge(r *Row, col column, text string) (why, remedy string) {
 		switch key := input.Key(text); {
 		case failedWords[key] && col.kind == unknown:
 			return mayHaveFailed, chooseRows
-		case admits && !c.Events && (disabledWords[key] || changeWords[key]):
+		case admits && !c.Events && (disabledWords[key] || changeWords[key] || strings.EqualFold(col.heading, "type") && removalText.MatchString(key)):
 			return "so the row may not be that of a member", chooseRows
 		}
 	default:
@@ -116,12 +125,12 @@ func (l *List) judgeState(r *Row, col column, key string) (why, remedy string) {
 	c, admits := r.Unread.Columns, r.Op == events.OpJoin
 	switch {
 	case len(key) == 2 && input.Key(col.heading) == "state": // part of an address
-	case failedWords[key], undoneWords[key] && (admits || c.Events), httpError.MatchString(key) && c.Events,
-		col.kind == outcome && noWords[key] && key != "0":
+	case failedWords[key], failedText.MatchString(key), undoneWords[key] && (admits || c.Events), httpError.MatchString(key) && c.Events,
+		col.kind != status && noWords[key] && (key != "0" || col.kind == success):
 		return mayHaveFailed, chooseRows
 	case admits && (disabledWords[key] || noWords[key] && !c.Events && key != "0"):
 		return mayBeDisabled, chooseRows
-	case (admits || col.kind == outcome) && l.varies(r, col, key, col.kind == outcome || !c.Events):
+	case (admits || col.kind != status) && l.varies(r, col, key, col.kind != status || !c.Events):
 		return "unlike a row above", chooseRows
 	}
 	return "", ""

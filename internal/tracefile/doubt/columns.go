@@ -31,21 +31,23 @@ type column struct {
 type kind int
 
 const (
-	unknown  kind = iota
-	prose         // names and remarks, which may hold any word
-	outcome       // whether the change was made
-	failure       // why it was not
-	status        // of the change or of the account
-	enabled       // true for an account that may be used
-	disabled      // true, or a date, for one that may not
-	ending        // when a membership or a right ends
-	moment        // any other time
-	action        // what happened
-	actor         // who made the change
-	target        // to whom it was made
-	person        // anyone else
-	grouping      // which group
-	members       // a list of them
+	unknown   kind = iota
+	prose          // names and remarks, which may hold any word
+	success        // true if the change was made
+	outcome        // what became of it
+	failure        // why it was not
+	status         // of the change or of the account
+	enabled        // true for an account that may be used
+	disabled       // true, or a date, for one that may not
+	ending         // when a membership or a right ends
+	returning      // when a member came back
+	moment         // any other time
+	action         // what happened
+	actor          // who made the change
+	target         // to whom it was made
+	person         // anyone else
+	grouping       // which group
+	members        // a list of them
 )
 
 func words(list string) string { return "(" + strings.Join(strings.Fields(list), "|") + ")" }
@@ -56,18 +58,20 @@ var kinds = []struct {
 	pattern *regexp.Regexp
 }{
 	{failure, regexp.MustCompile(`^(is|has|was)?` + words("error err failed failure denied rejected exception") + `s?(code|message|msg|reason|type|text)?$|^dryrun$`)},
-	{outcome, regexp.MustCompile(words("result outcome success successful succeeded decision verdict") + `(code|status|type)?$|^(is|was)?` +
-		words("ok approved allowed granted applied completed") + `$|^(status|response|return|exit|http)(code|status)$`)},
-	{enabled, regexp.MustCompile(`^(is)?(account|user|login|signin|currently)?(is)?` + words("enabled enable active activated employed current") + `(flag|yn)?$`)},
+	{success, regexp.MustCompile(words("success successful succeeded") + `$|^(is|was)?` + words("ok approved allowed granted applied completed") + `$`)},
+	{outcome, regexp.MustCompile(words("result outcome decision verdict ergebnis resultat resultado") + `(code|status|type)?$|^(status|response|return|exit|http)(code|status)$`)},
+	{enabled, regexp.MustCompile(`^(is)?(account|user|login|signin|currently)?(is)?` +
+		words("enabled enable active activated employed current aktiv actif activo ativo attivo actief") + `(flag|yn)?$`)},
 	{disabled, regexp.MustCompile(`^(is|date|ns)?(account|user)?(is)?` + words("disabled? inactive suspended lock locked lockedout blocked banned "+
 		"deleted archived terminated deactivated deprovisioned expired revoked offboarded") + `(flag|at|on|date|time)?$|^block(credential|signin)$`)},
 	{status, regexp.MustCompile(`^` + words("account user member membership employee employment worker hr event request approval lifecycle invite invitation active") +
-		`?(status|state)$|accountcontrol$`)},
+		`?(status|state)(code)?$|accountcontrol$|^(code|response)$`)},
+	{returning, regexp.MustCompile(words("rehire reinstat rejoin"))},
 	{ending, regexp.MustCompile(words("expir until termin leav separat depart(ure|ed) resign retire offboard ^due enddate ends?$ validto lastday"))},
 	{actor, regexp.MustCompile(words("actor admin initiat perform caller operator approver manager supervisor owner author requester by$ identity"))},
 	{target, regexp.MustCompile(`^` + words("target affected subject added removed invited invitee assignee grantee modified new") +
-		words("user account member principal person employee") + `?` + words("name id email upn login principalname alternateid") + `?$`)},
-	{moment, regexp.MustCompile(words("time date stamp created occurred published logged updated modified when ^ts$ edat$ ^at$"))},
+		words("user account member principal person employee") + `?` + words("name id email upn login principalname alternateid") + `?$|^member(e?mail|dn|upn|login|account)$`)},
+	{moment, regexp.MustCompile(words("time date stamp created occurred published logged updated modified when epoch ^seq(uence)?(no|number)?$ ^ts$ edat$ ^at$"))},
 	{action, regexp.MustCompile(`^` + words("op operation action event eventtype eventname activity change changetype") + `$`)},
 	{members, regexp.MustCompile(`^` + words("members users people") + `$`)},
 	{grouping, regexp.MustCompile(words("group team role channel room project org department dept division unit squad repo site list space "+

@@ -64,6 +64,7 @@ type evidence struct {
 	first                 map[events.Op]string
 	inGroup, outOfGroup   int // the first line on which it did, and did not, name List.Group
 	explains, contradicts int // double joins
+	mayBeMember           bool
 	doubleJoin            int // the line of the first that it explains
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -23,7 +24,8 @@ const (
 type history struct {
 	present  map[string]change
 	departed [2]map[string]change // the newer half first
-	suspects map[string]kind      // columns that explain a double join, and would matter
+	joins    int
+	suspects map[string]kind // columns that explain a double join, and would matter
 }
 
 type change struct {
@@ -60,6 +62,7 @@ func (l *List) CheckHistory(r Row, checkOrder bool) {
 		now.unread = append(now.unread, r.Unread)
 	}
 	if joins {
+		l.joins++
 		l.present[who] = now
 		return
 	}
@@ -88,13 +91,15 @@ func (l *List) compareTimes(r *Row, last change) {
 	for i, col := range r.Unread.Columns.list {
 		text := r.Unread.Text[i]
 		before, _ := last.unread[len(last.unread)-1].under(col.heading)
-		if before != text && (col.kind == moment || col.kind == unknown && looksLikeDate.MatchString(text)) && runsBackwards(before, text, last.orphan) {
+		if before != text && (col.kind == moment || col.kind == unknown && (looksLikeDate.MatchString(text) || last.orphan && unixTime.MatchString(text))) && runsBackwards(before, text, last.orphan) {
 			l.AddOnce("order", fmt.Sprintf("column %s is not read, but its times run backwards for %s, from line %d to line %d: "+
 				"give --column %s --order time to sort the rows, or --order file if they are in the right order",
 				input.Quote(col.heading), input.Quote(r.Member), last.line, r.Line, shellWord("time="+col.heading)))
 		}
 	}
 }
+
+var unixTime = regexp.MustCompile(`^1\d{9}(\d{3})?$`)
 
 // runsBackwards needs every reading of two dates to agree, unless there is other cause for doubt.
 func runsBackwards(first, second string, anyReading bool) bool {
@@ -133,6 +138,7 @@ func (l *List) compareCells(r *Row, last change) {
 			if e.doubleJoin = cmp.Or(e.doubleJoin, r.Line); isPerson || col.kind == grouping {
 				l.suspects[col.heading] = col.kind
 			}
+			e.mayBeMember = !c.MemberIsSure && col.kind == unknown && !looksLikeDate.MatchString(text)
 		case e.explains > 0:
 			l.suspects[col.heading] = col.kind // the leave is of one of the joins, and would end them all
 		}
@@ -140,6 +146,12 @@ func (l *List) compareCells(r *Row, last change) {
 }
 
 func (l *List) judgeDoubleJoins() {
+	// If most joins are double, the column that is read may be that of whoever made them.
+	for heading, e := range l.columns {
+		if _, has := l.suspects[heading]; !has && e.mayBeMember && e.contradicts == 0 && e.explains > 1 && 2*e.explains >= l.joins {
+			l.suspects[heading] = person
+		}
+	}
 	for _, heading := range slices.Sorted(maps.Keys(l.suspects)) {
 		remedy := "--column group=%s"
 		if k := l.suspects[heading]; k == person || k == target {

@@ -23,12 +23,18 @@ var (
 type nameCheck struct {
 	rows            int
 	first, last     trace.Row
-	report, foreign trace.Row // the first that matches notAName, and notAList
-	marks           [3]int    // how many names have each of marksOf
+	report, foreign trace.Row      // the first that matches notAName, and notAList
+	marks           [markCount]int // how many names have each of marksOf
 }
 
-func marksOf(name string) [3]bool {
-	return [3]bool{strings.Contains(name, " "), !strings.Contains(name, "@"), strings.ContainsFunc(name, unicode.IsUpper)}
+const markCount = 4
+
+// marksOf returns the traits that can set a title or a heading apart from the names below it.
+func marksOf(name string) [markCount]bool {
+	return [...]bool{
+		strings.Contains(name, " "), !strings.Contains(name, "@"),
+		strings.ContainsFunc(name, unicode.IsUpper), strings.ContainsFunc(name, unicode.IsLetter),
+	}
 }
 
 func (c *nameCheck) add(row *trace.Row) {
@@ -40,13 +46,15 @@ func (c *nameCheck) add(row *trace.Row) {
 		c.first = *row
 	}
 	c.last = *row
-	if c.report.Line == 0 && (notAName.MatchString(name) || pageText.MatchString(name) || rangeText.MatchString(name)) {
+	marks := marksOf(name)
+	hasSpace := marks[0] // most names have none, which spares them the slow patterns
+	if c.report.Line == 0 && (notAName.MatchString(name) || hasSpace && (pageText.MatchString(name) || rangeText.MatchString(name))) {
 		c.report = *row
 	}
-	if c.foreign.Line == 0 && notAList.MatchString(name) {
+	if c.foreign.Line == 0 && (hasSpace || strings.ContainsAny(name, "<{[:,;|")) && notAList.MatchString(name) {
 		c.foreign = *row
 	}
-	for i, has := range marksOf(name) {
+	for i, has := range marks {
 		if has {
 			c.marks[i]++
 		}
@@ -74,7 +82,7 @@ func (c *nameCheck) doubt(around *table.Surroundings) string {
 	case !around.Headless:
 	case c.foreign.Line > 0:
 		return describe(&c.foreign, "is not a plain name: "+everyLine)
-	case c.isOdd(&c.first, 3):
+	case c.isOdd(&c.first, markCount), c.first.Event.Member == "id":
 		return describe(&c.first, "is unlike the other names: give --column member=HEADING if it is a heading, put # before it if it is a title, or "+everyLine)
 	case c.isOdd(&c.last, 1):
 		return describe(&c.last, "is unlike the other names: put # before it if it is a remark, or "+everyLine)

@@ -37,6 +37,7 @@ func newObjects(f *file) *objects {
 
 var (
 	valueListStart = regexp.MustCompile(`^\[\s*(["\]]|\d+\s*[,\]])`)
+	nextLink       = regexp.MustCompile(`"rel(ation)?"\s*:\s*"next"`)
 	// peopleKey is where a list of bare values is taken for the rows without --table.
 	peopleKey = regexp.MustCompile(`(member|user|name|email|login|account|device)s$|people$|roster$`)
 )
@@ -64,7 +65,7 @@ func (o *objects) Next() (Row, error) {
 		case o.inList && o.wanted:
 			return o.row()
 		case o.inList:
-			_, err = o.value()
+			err = o.skipItem()
 		case inWrapper:
 			err = o.wrapperField(c)
 		case c == '[':
@@ -123,7 +124,8 @@ func (o *objects) isWrapper() (bool, error) {
 	case o.Table != "":
 		return true, nil
 	case o.around.First != nil:
-		return false, input.LineError(o.line, fmt.Errorf("an object follows one of over %d KiB: if each holds a list of rows, name its key with --table KEY", input.MaxLineLen>>10))
+		return false, input.LineError(o.line, fmt.Errorf("another object follows one that holds a list, or is over %d KiB: "+
+			"if each holds a list of rows, name its key with --table KEY", input.MaxLineLen>>10))
 	case o.around.Rows > 0 || o.arrays > 0:
 		return false, nil
 	}
@@ -139,8 +141,9 @@ func (o *objects) isWrapper() (bool, error) {
 	}
 	o.advance(n)
 	_, err = o.peek("")
+	sole := errors.Is(err, io.EOF) || isRemark(o.rest)
 	o.rest, o.line = text+strings.Repeat("\n", o.line-line-strings.Count(text, "\n"))+o.rest, line
-	return errors.Is(err, io.EOF), ignoreEOF(err)
+	return sole, ignoreEOF(err)
 }
 
 // wrapperField reads one key of a wrapper, or the brace that closes it.
@@ -188,6 +191,15 @@ func (o *objects) openList(path, key string) error {
 		o.listName = path
 	}
 	return ignoreEOF(err)
+}
+
+// skipItem skips an item of a list that has no rows, but may have the link to another page.
+func (o *objects) skipItem() error {
+	text, err := o.value()
+	if nextLink.MatchString(text) {
+		o.around.Last["next"] = "given in " + o.keys[len(o.keys)-1]
+	}
+	return err
 }
 
 // ignoreEOF leaves the end of the file for Next to meet.

@@ -32,6 +32,8 @@ func TestShapesOfExports(t *testing.T) {
 	key1, key2 := events.KeyID{1}.String(), events.KeyID{2}.String()
 	for _, tc := range []struct{ name, file, flags, want string }{
 		{"a list under a key", `{"n":1,"data":{"tags":["x"],"items":[{"op":"add","user":"a"},{"op":"add","user":"b"}]},"z":null}`, "", "+a +b"},
+		{"a list in a fence", "``` / " + `{"v":[{"op":"add","user":"a"}]}` + " / ```", "", "+a"},
+		{"an open end", "user,from,to / a,1,Present", "", "+a"},
 		{"one of two lists", `{"old":[{"op":"add","user":"a"}],"new":[{"op":"add","user":"b"}]}`, "--table new", "+b"},
 		{"pages", `{"v":[{"op":"add","user":"a"}]} / {"v":[{"op":"add","user":"b"}]}`, "--table v", "+a +b"},
 		{"a row that has a list", `{"tags":[{"user":"x"}],"op":"add","user":"a"}`, "", "+a"},
@@ -89,6 +91,16 @@ func TestCausesForDoubtAreRefusedUntilAFlagSettlesThem(t *testing.T) {
 	for _, tc := range []struct{ file, flags, says, settle, want string }{
 		{"op,user,Result / add,a,ok / add,m,nok", "", "--where Result=", "--where result=ok", "+a"},
 		{"op,user,success / add,m,false / add,a,true", "", "--where success=", "--where success=true", "+a"},
+		{"op,user,success / add,m,0", "", "--where success=", "", ""},
+		{"op,user,result / add,m,FAILED_PRECONDITION", "", "--where result=", "", ""},
+		{"op,user,response / add,a,OK / add,m,Access denied for m", "", "--where response=", "--where response=ok", "+a"},
+		{"user,Aktiv / a,ja / m,nein", "--roster", "--where Aktiv=", "--where Aktiv=ja", "+a"},
+		{"user,Leaver / a, / m,Y", "--roster", "--where Leaver=", "--where Leaver=", "+a"},
+		{"user,type / a,member.added / a,member.removed", "--roster", `"type"`, "", ""},
+		{"user,Hired,Left,Rehired / a,2020-01-01,2021-01-01,2022-01-01", "--roster", "come back", `--column end=(select(.Rehired=="").Left)`, "+a"},
+		{"op,user,object / add,root,a / add,root,b / add,root,c", "", "--column member=object", "--column member=object", "+a +b +c"},
+		{"op,user,seq / remove,a,2 / add,a,1", "", "--column time=seq", "--column time=seq --order time", "+a -a"},
+		{"op,user,t / remove,a,1735812000 / add,a,1735725600", "", "--column time=t", "--order reverse", "+a -a"},
 		{"op,user,Ergebnis / add,a,Success / remove,a,Denied", "", "--where Ergebnis=", "--where Ergebnis=success", "+a"},
 		{"op,user,status / add,a,200 / add,m,403", "", "--where status=", "--where status=200", "+a"},
 		{"op,user,status / add,a,done / add,m,pending", "", "--ignore status", "--ignore status", "+a +m"},

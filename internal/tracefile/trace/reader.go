@@ -142,8 +142,11 @@ func (r *Reader) Rows() iter.Seq2[Row, error] {
 func (r *Reader) row(rec *record) (Row, bool) {
 	row := Row{Line: rec.line, Time: rec.time, Message: r.message(rec)}
 	if row.Rejection != nil {
+		if rec.shape == shapeStays && rec.text[fieldOp] == string(events.OpLeave) {
+			return row, false // its join was invalid too
+		}
 		r.invalid.CountInvalid(&row)
-		return row, rec.shape != shapeStays || rec.text[fieldOp] != string(events.OpLeave) // its join has said so
+		return row, true
 	}
 	r.usable = true
 	switch rec.shape {

@@ -1,6 +1,8 @@
 package trace
 
 import (
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/keygrove/keygrove/events"
@@ -8,11 +10,17 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
+// openEnds are what people write for the end of a stay that has none yet.
+var openEnds = []string{"present", "current", "ongoing", "open", "never", "infinity"}
+
 // changesOf turns a row of a roster, or a stay, into what has happened by the time of --as-of.
 func (r *Reader) changesOf(rec record, into []record) ([]record, error) {
 	start, err := r.readTime(&rec, fieldStart)
 	if err != nil {
 		return nil, err
+	}
+	if slices.Contains(openEnds, strings.ToLower(input.Plain(rec.text[fieldEnd]))) {
+		rec.text[fieldEnd] = ""
 	}
 	end, err := r.readTime(&rec, fieldEnd)
 	if err != nil {
@@ -36,6 +44,7 @@ func (r *Reader) changesOf(rec record, into []record) ([]record, error) {
 		return into, nil
 	case ended && (rec.shape == shapeRoster || end.Equal(start)):
 		r.sawGroup(rec.text[fieldGroup])
+		r.watch(&leave)
 		return into, nil
 	case ended:
 		r.watch(&leave)
