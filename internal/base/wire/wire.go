@@ -5,6 +5,7 @@ package wire
 import (
 	"encoding/binary"
 	"fmt"
+	"math/bits"
 )
 
 // AppendUint appends n as an unsigned LEB128 number.
@@ -24,10 +25,7 @@ func AppendBool(b []byte, v bool) []byte {
 }
 
 // UintLen returns the number of bytes that AppendUint appends.
-func UintLen[N ~uint64 | ~int](n N) int {
-	var scratch [binary.MaxVarintLen64]byte
-	return binary.PutUvarint(scratch[:], uint64(n))
-}
+func UintLen[N ~uint64 | ~int](n N) int { return (bits.Len64(uint64(n)|1) + 6) / 7 }
 
 // A Reader takes values off the front of a message. After the first error every
 // read gives zero, so callers check once, with End.

@@ -32,7 +32,12 @@ func IsBlank(s string) bool { return strings.TrimSpace(s) == "" }
 
 // IsASCII reports whether s is all ASCII.
 func IsASCII(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return r >= utf8.RuneSelf })
+	for i := range len(s) {
+		if s[i] >= utf8.RuneSelf {
+			return false
+		}
+	}
+	return true
 }
 
 // Key reduces a heading such as "Key ID", "key_id" or "keyId (text)" to "keyid".

@@ -55,9 +55,17 @@ func (t *delimited) readRow() (firstLine int, err error) {
 }
 
 func (t *delimited) split(row string) error {
-	t.cells, t.padded = make([]string, 0, len(t.cells)), make([]bool, 0, len(t.cells))
 	separator := string(rune(t.separator))
-	padding := strings.ReplaceAll(" \t", separator, "")
+	padding := " \t"
+	if t.separator <= ' ' {
+		padding = strings.ReplaceAll(padding, separator, "")
+	}
+	if !strings.ContainsAny(row, "\""+padding) { // as most rows are
+		t.cells = strings.Split(row, separator)
+		t.padded = make([]bool, len(t.cells))
+		return nil
+	}
+	t.cells, t.padded = make([]string, 0, len(t.cells)), make([]bool, 0, len(t.cells))
 	for more := true; more; {
 		var cell, raw string
 		if inner, isQuoted := strings.CutPrefix(strings.TrimLeft(row, padding), `"`); isQuoted {

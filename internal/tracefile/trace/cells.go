@@ -19,7 +19,7 @@ var nullWords = []string{"null", `\n`, "none", "na", "n/a", "#n/a", "-"}
 func (r *Reader) dropNulls(rec *record) {
 	for _, f := range []field{fieldTime, fieldStart, fieldEnd, fieldWeight, fieldKeyID, fieldID, fieldAlgorithm, fieldBackwardSecrecy, fieldMinWeight} {
 		text := strings.TrimSpace(rec.text[f])
-		if slices.ContainsFunc(nullWords, func(word string) bool { return len(word) == len(text) && strings.EqualFold(word, text) }) {
+		if text != "" && slices.ContainsFunc(nullWords, func(word string) bool { return len(word) == len(text) && strings.EqualFold(word, text) }) {
 			r.notes.Once("%s is read as no value, first as the %s on line %d", input.Quote(text), f, rec.line)
 			rec.text[f] = ""
 		}
