@@ -38,13 +38,13 @@ type Cells struct {
 	Text    []string
 }
 
-func (c Cells) under(heading string) (string, bool) {
+func (c Cells) under(heading string) string {
 	if c.Columns != nil {
 		if i := slices.IndexFunc(c.Columns.list, func(col column) bool { return col.heading == heading }); i >= 0 {
-			return c.Text[i], true
+			return c.Text[i]
 		}
 	}
-	return "", false
+	return ""
 }
 
 // A List gathers the doubts about one file.

@@ -90,7 +90,7 @@ func (l *List) compareTimes(r *Row, last change) {
 	}
 	for i, col := range r.Unread.Columns.list {
 		text := r.Unread.Text[i]
-		before, _ := last.unread[len(last.unread)-1].under(col.heading)
+		before := last.unread[len(last.unread)-1].under(col.heading)
 		if before != text && (col.kind == moment || col.kind == unknown && (looksLikeDate.MatchString(text) || last.orphan && unixTime.MatchString(text))) && runsBackwards(before, text, last.orphan) {
 			l.AddOnce("order", fmt.Sprintf("column %s is not read, but its times run backwards for %s, from line %d to line %d: "+
 				"give --column %s --order time to sort the rows, or --order file if they are in the right order",
@@ -127,8 +127,7 @@ func (l *List) compareCells(r *Row, last change) {
 			continue
 		}
 		held := slices.ContainsFunc(last.unread, func(join Cells) bool {
-			before, _ := join.under(col.heading)
-			return before == text
+			return join.under(col.heading) == text
 		})
 		switch e := l.evidence(col.heading); {
 		case held == (r.Op == events.OpJoin) || strings.TrimSpace(text) == "":

@@ -7,15 +7,24 @@ import (
 
 // splitObject makes a row of a JSON object.
 func splitObject(object string) (Row, error) {
-	top := Row{JSON: object, Cells: []string{}}
-	var nested Row
-	err := top.addFields(object, "", &nested, maxDepth)
-	top.Headings, top.Cells, top.Nested = append(top.Headings, nested.Headings...), append(top.Cells, nested.Cells...), len(nested.Cells)
-	return top, err
+	var f fields
+	err := f.add(object, "", 0)
+	top, nested := f.top, f.nested
+	return Row{
+		JSON: object, Nested: len(nested.Cells),
+		Headings: append(top.Headings, nested.Headings...), Cells: append(append([]string{}, top.Cells...), nested.Cells...),
+	}, err
 }
 
-// addFields reads token by token, because decoding to a map would hide a key given twice.
-func (r *Row) addFields(object, prefix string, nested *Row, depth int) error {
+// fields are those of an object, and of the objects inside it.
+type fields struct{ top, nested Row }
+
+// add reads token by token, because decoding to a map would hide a key given twice.
+func (f *fields) add(object, prefix string, depth int) error {
+	r := &f.top
+	if depth > 0 {
+		r = &f.nested
+	}
 	decoder := json.NewDecoder(strings.NewReader(object))
 	if _, err := decoder.Token(); err != nil {
 		return err
@@ -35,8 +44,8 @@ func (r *Row) addFields(object, prefix string, nested *Row, depth int) error {
 			return err
 		}
 		r.Headings, r.Cells = append(r.Headings, prefix+key), append(r.Cells, value)
-		if raw[0] == '{' && depth > 0 {
-			if err := nested.addFields(string(raw), prefix+key+".", nested, depth-1); err != nil {
+		if raw[0] == '{' && depth < maxDepth {
+			if err := f.add(string(raw), prefix+key+".", depth+1); err != nil {
 				return err
 			}
 		}

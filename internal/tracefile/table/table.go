@@ -196,8 +196,8 @@ func (f *file) checkAbove(source Source, above []input.Line) error {
 	}
 	last := above[len(above)-1]
 	d := t.delimited
-	if last.Number < f.lines.Number-1 || isRemark(last.Text) || d.split(last.Text) != nil ||
-		len(d.cells) != len(t.headings) || input.IsBlank(d.cells[len(d.cells)-1]) {
+	fillsRow := d.split(last.Text) == nil && len(d.cells) == len(t.headings) && !input.IsBlank(d.cells[len(d.cells)-1])
+	if last.Number < f.lines.Number-1 || isRemark(last.Text) || !fillsRow {
 		return nil
 	}
 	return f.lines.Errorf("%s could be the header, or a row like the line above it: "+
