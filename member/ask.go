@@ -46,10 +46,15 @@ func (m *Member) askUntilAnswered(ctx context.Context, maxBad int, attempt func(
 // errBadAnswer is the ErrForged that is an answer's, and no fault of the data.
 var errBadAnswer = fmt.Errorf("the answer is %w", ErrForged)
 
+var errJoinLost = errors.New("the history differs: the log has lost the epoch that the member held")
+
 // ask asks once for an epoch, or with 0 for the current one and the path.
 func (m *Member) ask(ctx context.Context, epoch uint64) (welcome, error) {
 	m.mu.Lock()
 	known := m.tracker.key.Position
+	if epoch == 0 {
+		m.tracker.latestAnswered = 0
+	}
 	m.mu.Unlock()
 	return m.askKnowing(ctx, epoch, known)
 }
@@ -109,7 +114,11 @@ func (m *Member) refused(q *rekey.Request, body []byte) error {
 	}
 	switch refusal.Reason {
 	case rekey.NotMember:
-		return fmt.Errorf("%w: group %s has no member %q with key_id %s", ErrNotMember, q.Group, q.Member, q.PublicKey.KeyID())
+		err := fmt.Errorf("%w: group %s has no member %q with key_id %s", ErrNotMember, q.Group, q.Member, q.PublicKey.KeyID())
+		if q.Known.Epoch > 0 && refusal.Head.Epoch <= q.Known.Epoch { // a removal would have made a later epoch
+			return fmt.Errorf("%w; %w", err, errJoinLost)
+		}
+		return err
 	case rekey.NotEntitled:
 		return m.notEntitled(q.Epoch)
 	case rekey.MasterRetired:

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -13,7 +15,7 @@ import (
 // From then on, nothing that it seals can be read by the leaver.
 //
 // A number does not say which history an epoch is of, so Await also has a coordinator confirm
-// the member's key. [Member.AwaitReceipt] seldom needs to.
+// the member's key, and returns [ErrUnreachable] if none does. [Member.AwaitReceipt] seldom needs to.
 func (m *Member) Await(ctx context.Context, epoch uint64) error {
 	defer m.useHeads()()
 	for {
@@ -42,8 +44,9 @@ func (m *Member) AwaitReceipt(ctx context.Context, r events.Receipt) error {
 	m.reachSoon(ctx, r.Epoch)
 	m.mu.Lock()
 	key, held := m.tracker.find(m.tracker.numbered(r.Epoch))
+	reached := m.tracker.inStep() && m.tracker.key.Epoch >= r.Epoch
 	m.mu.Unlock()
-	if held && events.Digest(key.Context[:]) == r.Context {
+	if held && reached && events.Digest(key.Context[:]) == r.Context {
 		return nil
 	}
 	if _, err := m.confirm(ctx); err != nil {
@@ -66,7 +69,7 @@ func (m *Member) reach(ctx context.Context, epoch uint64) error {
 // confirm waits for a welcome that is asked for after the call, and returns its epoch.
 func (m *Member) confirm(ctx context.Context) (epoch uint64, err error) {
 	after := m.wantWelcome()
-	err = m.waitOrEnd(ctx, func() bool {
+	err = m.waitForCoordinator(ctx, func() bool {
 		if m.tracker.welcomed.asked.Before(after) {
 			return false
 		}
@@ -74,6 +77,19 @@ func (m *Member) confirm(ctx context.Context) (epoch uint64, err error) {
 		return true
 	})
 	return epoch, err
+}
+
+// waitForCoordinator is waitOrEnd for something that only a coordinator's answer brings about.
+func (m *Member) waitForCoordinator(ctx context.Context, done func() bool) error {
+	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
+	defer cancel()
+	err := m.waitOrEnd(ctx, done)
+	if err == nil || !errors.Is(err, ctx.Err()) {
+		return err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return fmt.Errorf("%w (%w)", m.unconfirmed("the key may be out of date"), err)
 }
 
 // waitOrEnd is wait that also stops, with the cause, when the member ends.

@@ -17,13 +17,15 @@ const rekeyGrace = 250 * time.Millisecond
 
 // epochKey returns a key in memory that matches, or else the coordinator's for the epoch.
 func (m *Member) epochKey(ctx context.Context, epoch uint64, matches func(rekey.Position) bool) (key rekey.EpochKey, err error) {
+	var tooOld bool
 	settled := func() (ok bool) {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		if key, ok = m.tracker.find(matches); ok && m.tracker.path != nil {
 			return true
 		}
-		if key, err = (rekey.EpochKey{}), m.ended; err == nil && epoch < m.tracker.since && m.tracker.inStep() {
+		key, err = rekey.EpochKey{}, m.ended
+		if tooOld = epoch < m.tracker.since; err == nil && tooOld && m.isCurrent() {
 			err = m.notEntitled(epoch)
 		}
 		return err != nil
@@ -33,6 +35,9 @@ func (m *Member) epochKey(ctx context.Context, epoch uint64, matches func(rekey.
 	}
 	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
 	defer cancel()
+	if tooOld { // unless the log has forked unnoticed. One welcome settles that for many calls.
+		_, _ = m.confirm(ctx) // if it fails, so does the fetch
+	}
 	if m.reachSoon(ctx, epoch); settled() {
 		return key, err
 	}
@@ -47,6 +52,11 @@ func (m *Member) epochKey(ctx context.Context, epoch uint64, matches func(rekey.
 		return key, err
 	}
 	return m.fetch(ctx, epoch)
+}
+
+// isCurrent needs the lock.
+func (m *Member) isCurrent() bool {
+	return m.tracker.inStep() && m.tracker.staleness(time.Now()) < m.config.MaxStaleness
 }
 
 func (m *Member) reachSoon(ctx context.Context, epoch uint64) {

@@ -101,7 +101,11 @@ func (f *follower) run(ctx context.Context) {
 			ended = ErrClosed
 		}
 	}
-	f.change(func() { f.ended = ended })
+	f.change(func() {
+		if f.ended = ended; errors.Is(ended, errJoinLost) {
+			f.counts.Forks++
+		}
+	})
 }
 
 // plan asks for a welcome if one is due, and returns how soon to plan again.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/rekey"
@@ -137,5 +138,57 @@ func TestDataOfALostEpochIsNotCalledForged(t *testing.T) {
 	seal(t, bob, s.Rotate(group), "") // so that bob forgets the lost key
 	if _, err := bob.Open(ctx, sealed, nil); !errors.Is(err, member.ErrOtherHistory) || errors.Is(err, member.ErrForged) || !member.IsPermanent(err) {
 		t.Errorf("a member that saw the fork got %v", err)
+	}
+}
+
+// A member that only opens hears no heads, so it must ask before it relies on an epoch's number.
+func TestAStaleReaderDoesNotAnswerFromALostHistory(t *testing.T) {
+	s, ctx := servicetest.Start(t), servicetest.Context(t)
+	bobConfig := s.Enrol(group, "bob")
+	rollBack := s.Checkpoint()
+	s.Restart()
+	s.Rotate(group)
+	config := s.Enrol(group, "alice") // in epoch 3
+	config.MaxStaleness = 200 * time.Millisecond
+	p := newRelay(t, s)
+	opener, exporter, refused := p.follow(config), p.follow(config), p.follow(config)
+	rollBack()
+	s.Restart()
+	natstest.Eventually(t, "the readers are stale", func() bool { return refused.Stats().Staleness > config.MaxStaleness })
+
+	_, err := refused.Seal(ctx, nil, nil)
+	if wantError(t, err, member.ErrNotMember); refused.Stats().Forks != 1 {
+		t.Errorf("a member whose join was lost reports no fork: %v", err)
+	}
+	servicetest.Must(s.Publisher.Join(ctx, group, "alice", config.Identity.KeyID())) // now in epoch 2
+	bob := s.Follow(bobConfig)
+	wantOpen(t, opener, seal(t, bob, 2, "hello"), "hello")
+	epoch := s.Rotate(group)
+	if hers := servicetest.Must(exporter.ExportAt(ctx, epoch, "label", 32)); !bytes.Equal(hers, servicetest.Must(bob.ExportAt(ctx, epoch, "label", 32))) {
+		t.Errorf("the members disagree on epoch %d", epoch)
+	}
+}
+
+func TestAWaitDoesNotEndOnAKeyThatIsInDoubt(t *testing.T) {
+	s, ctx := servicetest.Start(t, quickHeads), servicetest.Context(t)
+	s.Enrol(group, "bob")
+	config, rollBack := s.Enrol(group, "alice"), s.Checkpoint()
+	s.Restart()
+	lost := servicetest.Must(s.Publisher.Leave(ctx, group, "bob"))
+	p := newRelay(t, s)
+	alice := p.follow(config)
+	rollBack()
+	s.Restart()
+	s.Rotate(group)
+	p.breakAnswers()
+	p.heads.Store(true)
+	natstest.Eventually(t, "alice stops sealing", func() bool {
+		_, err := alice.Seal(briefly(t), nil, nil)
+		return err != nil
+	})
+	for _, err := range []error{alice.AwaitReceipt(briefly(t), lost.Receipt), alice.Await(briefly(t), lost.Epoch)} {
+		if !errors.Is(err, member.ErrUnreachable) {
+			t.Errorf("got %v", err)
+		}
 	}
 }

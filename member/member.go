@@ -68,11 +68,12 @@ type Member struct {
 	verifier signed.Verifier
 	replica  *replica // nil unless the member enrolled itself
 
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
-	sealing  sync.Once
-	poked    chan struct{} // has the follower look at the clock
-	fetching chan struct{} // holds the one fetch that may be under way
+	stop           context.CancelFunc
+	workers        sync.WaitGroup
+	sealing        sync.Once
+	keptFreshSince time.Time     // set by sealing
+	poked          chan struct{} // has the follower look at the clock
+	fetching       chan struct{} // holds the one fetch that may be under way
 
 	mu       sync.Mutex
 	tracker  tracker

@@ -28,6 +28,8 @@ const (
 	maxRenewalInterval = 5 * time.Second
 	// leaveTimeout bounds Close. A leave that is lost only makes the replica expire instead.
 	leaveTimeout = 3 * time.Second
+	// fullPause spaces the joins of a replica whose service is full, since the log keeps each.
+	fullPause = 30 * time.Second
 )
 
 // Enrol joins the group as a new replica of a service, and follows it as [Follow] does. It
@@ -114,6 +116,10 @@ func (m *Member) askForWelcome(ctx context.Context) (welcome, error) {
 			return w, err
 		}
 		if err := m.replica.join(ctx); err != nil {
+			if _, full := errors.AsType[*events.Rejection](err); full && errors.Is(err, ErrUnreachable) {
+				m.change(func() { m.failure = err })
+				_ = retry.Pause(ctx, fullPause)
+			}
 			return w, err
 		}
 	}

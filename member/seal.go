@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -83,7 +82,14 @@ func (m *Member) ExportAt(ctx context.Context, epoch uint64, label string, lengt
 	if epoch == 0 {
 		return nil, errors.New("epochs start at 1")
 	}
-	m.keepFresh() // a number stands for another key after a fork, so the member must hear of one
+	// After a fork, a number stands for another key. In an outage, only signs of one count.
+	m.keepFresh()
+	err := m.waitForCoordinator(ctx, func() bool {
+		return m.isCurrent() || !m.tracker.disputed && (m.failure != nil || m.ended != nil)
+	})
+	if err != nil {
+		return nil, err
+	}
 	key, err := m.epochKey(ctx, epoch, m.tracker.numbered(epoch))
 	if err != nil {
 		return nil, err
@@ -100,7 +106,7 @@ func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error)
 			err = m.ended
 		case fresh && m.tracker.inStep():
 			key = m.tracker.key
-		case !fresh && m.failure != nil:
+		case !fresh && m.failure != nil && time.Since(m.keptFreshSince) > m.config.MaxStaleness:
 			err = m.unconfirmed(fmt.Sprintf("the key was last confirmed %s ago", staleness.Round(time.Millisecond)))
 		default:
 			m.poke()
@@ -114,18 +120,19 @@ func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error)
 	if ready {
 		return key, err // without the cost of a timer
 	}
-	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
-	defer cancel()
-	if expired := m.wait(ctx, settled); expired != nil {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		return key, fmt.Errorf("%w (%w)", m.unconfirmed("the key may be out of date"), expired)
+	if expired := m.waitForCoordinator(ctx, settled); expired != nil {
+		return key, expired
 	}
 	return key, err
 }
 
 // keepFresh has the member follow heads for the rest of its life.
-func (m *Member) keepFresh() { m.sealing.Do(func() { m.useHeads() }) }
+func (m *Member) keepFresh() {
+	m.sealing.Do(func() {
+		m.keptFreshSince = time.Now()
+		m.useHeads()
+	})
+}
 
 // unconfirmed needs the lock.
 func (m *Member) unconfirmed(problem string) error {

@@ -38,6 +38,8 @@ type tracker struct {
 
 	// latest is the highest epoch known to exist.
 	latest uint64
+	// latestAnswered is the highest that an answer has named since a welcome was asked for.
+	latestAnswered uint64
 	// disputed says that a signed message does not fit the member's history.
 	disputed bool
 	// lossKnown says that the log has lost its tail at some time.
@@ -93,7 +95,7 @@ func (t *tracker) welcome(w welcome, now time.Time) {
 	t.adopt(w.Key, w.Path, forked, now)
 	t.since, t.lossKnown = w.Since, t.lossKnown || forked || w.Recovered
 	t.welcomed.asked, t.welcomed.epoch = w.asked, w.Key.Epoch
-	t.latest, t.disputed = w.Key.Epoch, false
+	t.latest, t.disputed = max(w.Key.Epoch, t.latestAnswered), false
 	t.confirmed, t.lastHead = w.asked, w.Head.Time
 	t.anchor.member, t.anchor.coordinator = w.asked, w.Head.Time
 }
@@ -113,7 +115,7 @@ func (t *tracker) fetched(w welcome) {
 
 // compare takes in the head of a fresh answer, which was asked for while known was held.
 func (t *tracker) compare(head, known rekey.Position) {
-	t.latest = max(t.latest, head.Epoch)
+	t.latest, t.latestAnswered = max(t.latest, head.Epoch), max(t.latestAnswered, head.Epoch)
 	if t.contradicts(head) || head.Epoch < known.Epoch {
 		t.disputed, t.lossKnown = true, true
 	}

@@ -50,3 +50,12 @@ func TestAnEpochsNumberNeverFindsAKeyOfALostHistory(t *testing.T) {
 		}
 	}
 }
+
+func TestALateWelcomeDoesNotUndoWhatAFetchShowed(t *testing.T) {
+	tr := welcomed(keyOf(4, 'a'))
+	tr.fetched(welcome{Welcome: &rekey.Welcome{Head: rekey.Head{Position: keyOf(5, 'a').Position}, Key: keyOf(5, 'a')}, known: tr.key.Position})
+	tr.welcome(welcome{Welcome: &rekey.Welcome{Key: tr.key}, known: tr.key.Position}, noon)
+	if tr.inStep() {
+		t.Error("the member would seal under epoch 4")
+	}
+}

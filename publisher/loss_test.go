@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/publisher"
@@ -107,6 +108,17 @@ func TestAWrongAcknowledgementOrAnswerIsNoOutcome(t *testing.T) {
 		t.Errorf("got %+v, %v", result, err)
 	}
 	wantOut(t, s, "alice")
+}
+
+func TestADuplicateTakesTheOutcomeOnlyOfItsOwnFirstEvent(t *testing.T) {
+	s, ctx := servicetest.Start(t), servicetest.Context(t)
+	s.Enrol(group, "alice")
+	s.Rotate(group)
+	s.Rotate(group) // as if these had taken the sequences of a leave and its duplicate
+	q := ask.FirstOf(events.Receipt{Seq: 3, First: 2, Digest: events.Digest{1}})
+	if _, err := (ask.Client{Conn: s.Server.Connect()}).Receipt(ctx, "", group, q); !ask.Lost.Is(err) {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestAnIDThatWasRejectedIsTakenToo(t *testing.T) {

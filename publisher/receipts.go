@@ -123,7 +123,7 @@ func (p *Publisher) firstOutcome(ctx context.Context, group string, receipt even
 	if receipt.Outcome != events.Duplicate {
 		return Result{Receipt: receipt}, nil
 	}
-	first, err := p.client.Receipt(ctx, p.config.Namespace, group, ask.Question{Seq: receipt.First, Repeat: receipt.Seq})
+	first, err := p.client.Receipt(ctx, p.config.Namespace, group, ask.FirstOf(receipt))
 	if ask.IDReused.Is(err) {
 		return Result{}, fmt.Errorf("%w: %w", ErrIDReused, err)
 	}

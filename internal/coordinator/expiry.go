@@ -106,7 +106,12 @@ func (c *Coordinator) expireEnrolments(ctx context.Context) {
 			reconnects, listeningSince = n, time.Now()
 		}
 		checked = time.Now()
-		return c.publish(ctx, c.leavesOf(c.renewals.takeExpired(timeouts, listeningSince, now)), 0)
+		// Waiting for the commit could look like an outage. A leave that has not been committed
+		// after another timeout is stored again.
+		if expired := c.renewals.takeExpired(timeouts, listeningSince, now); len(expired) > 0 {
+			_, err = c.store(ctx, c.leavesOf(expired))
+		}
+		return err
 	})
 }
 

@@ -127,18 +127,7 @@ type change struct {
 // time, and waits for each step to commit.
 func (c *Coordinator) publish(ctx context.Context, changes []change, pause time.Duration) error {
 	for step := range slices.Chunk(changes, stepEvents) {
-		if !c.leads() {
-			return errStandby
-		}
-		records := make([]events.Record, len(step))
-		for i, ch := range step {
-			data, err := ch.event.Encode()
-			if err != nil {
-				return err
-			}
-			records[i] = events.Record{Subject: ch.subject, Data: data}
-		}
-		last, err := c.requestLog.Membership.AppendAll(ctx, records)
+		last, err := c.store(ctx, step)
 		if err != nil {
 			return err
 		}
@@ -150,4 +139,20 @@ func (c *Coordinator) publish(ctx context.Context, changes []change, pause time.
 		}
 	}
 	return nil
+}
+
+// store appends changes to the membership stream, and returns the last one's sequence.
+func (c *Coordinator) store(ctx context.Context, changes []change) (uint64, error) {
+	if !c.leads() {
+		return 0, errStandby
+	}
+	records := make([]events.Record, len(changes))
+	for i, ch := range changes {
+		data, err := ch.event.Encode()
+		if err != nil {
+			return 0, err
+		}
+		records[i] = events.Record{Subject: ch.subject, Data: data}
+	}
+	return c.requestLog.Membership.AppendAll(ctx, records)
 }

@@ -35,7 +35,7 @@ func (c *Coordinator) findReceipt(ctx context.Context, group string, q ask.Quest
 	case bound && receipt.Digest != q.Digest:
 		return receipt, lost(q.Seq)
 	case q.Repeat != 0:
-		return receipt, c.checkRepeat(ctx, group, commit, receipt, q.Repeat)
+		return receipt, c.checkRepeat(ctx, group, commit, receipt, q)
 	}
 	return receipt, nil
 }
@@ -83,17 +83,20 @@ func (c *Coordinator) storedReceipt(ctx context.Context, group string, seq uint6
 }
 
 // checkRepeat keeps a duplicate from taking the outcome of another change with its id.
-func (c *Coordinator) checkRepeat(ctx context.Context, group string, commit *ledger.Commit, receipt events.Receipt, repeat uint64) error {
+func (c *Coordinator) checkRepeat(ctx context.Context, group string, commit *ledger.Commit, receipt events.Receipt, q ask.Question) error {
 	first, err := c.committedEntry(ctx, commit, receipt)
 	if err != nil {
 		return err
 	}
-	if receipt, commit, err = c.storedReceipt(ctx, group, repeat); err != nil {
+	if receipt, commit, err = c.storedReceipt(ctx, group, q.Repeat); err != nil {
 		return err
 	}
 	second, err := c.committedEntry(ctx, commit, receipt)
 	if err != nil {
 		return err
+	}
+	if q.RepeatDigest != (events.Digest{}) && (second.Digest != q.RepeatDigest || receipt.First != first.Seq) {
+		return lost(q.Repeat)
 	}
 	// An invalid event is read only in part, so only its bytes can show it to be the same.
 	valid := first.Rejection == nil && second.Rejection == nil

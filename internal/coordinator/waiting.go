@@ -20,14 +20,19 @@ var errJoinMayWait = errors.New("a stored event may yet add the member")
 func (c *Coordinator) checkNoWaitingJoin(ctx context.Context, q *rekey.Request, committed uint64) error {
 	ctx, cancel := context.WithTimeout(ctx, viewTimeout)
 	defer cancel()
-	last, err := c.requestLog.Membership.Last(ctx)
-	switch {
-	case err != nil || last == committed:
+	stream, err := c.requestJS.Stream(ctx, c.log.Membership.Name())
+	if err != nil {
 		return err
-	case last-committed > maxWaitingRead: // also if the stream seems shorter than the state
+	}
+	last := stream.CachedInfo().State.LastSeq
+	switch {
+	case !fromLeaderWithQuorum(stream.CachedInfo()):
+		return errJoinMayWait
+	case last == committed:
+		return nil
+	case last < committed, last-committed > maxWaitingRead, !c.readingWaiting.TryLock(): // one at a time, to bound the work
 		return errJoinMayWait
 	}
-	c.readingWaiting.Lock() // one at a time, to bound the memory that strangers can take up
 	defer c.readingWaiting.Unlock()
 	keyID, unread := q.PublicKey.KeyID(), last-committed
 	for record, err := range c.requestLog.Membership.Read(ctx, committed, last) {

@@ -51,7 +51,9 @@ func (c *Coordinator) welcome(ctx context.Context, q *rekey.Request) (rekey.Welc
 	switch {
 	case err != nil:
 	case reason == rekey.NotMember:
-		err = c.checkNoWaitingJoin(ctx, q, w.Head.Through)
+		if err = c.checkNoWaitingJoin(ctx, q, w.Head.Through); err == nil {
+			w.Forked, _ = c.isForked(ctx, q, w.Head.Position) // only for the report
+		}
 	default:
 		w.Forked, err = c.isForked(ctx, q, w.Head.Position)
 	}

@@ -25,11 +25,13 @@ type Question struct {
 	// Digest is that of the event which the asker was told is stored at Seq.
 	Digest events.Digest `json:"digest,omitzero"`
 	// Repeat is the sequence of a duplicate of Seq, which must be the same change.
-	Repeat     uint64   `json:"repeat,omitzero"`
-	Member     string   `json:"member,omitzero"`
-	Master     string   `json:"master,omitzero"`
-	SigningKey trust.ID `json:"signing_key,omitzero"`
-	List       *List    `json:"list,omitzero"`
+	Repeat uint64 `json:"repeat,omitzero"`
+	// RepeatDigest is to Repeat what Digest is to Seq.
+	RepeatDigest events.Digest `json:"repeat_digest,omitzero"`
+	Member       string        `json:"member,omitzero"`
+	Master       string        `json:"master,omitzero"`
+	SigningKey   trust.ID      `json:"signing_key,omitzero"`
+	List         *List         `json:"list,omitzero"`
 }
 
 // MaxQuestionLen bounds an encoded Question.

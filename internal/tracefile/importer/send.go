@@ -186,7 +186,7 @@ func (r *run) recoverOutcomes(ctx context.Context, batch []message, receipts []e
 		if receipt.Outcome != events.Duplicate || !unseen && !batch[i].removes {
 			continue
 		}
-		first, err := r.receipt(ctx, batch[i].group, ask.Question{Seq: receipt.First, Repeat: receipt.Seq})
+		first, err := r.receipt(ctx, batch[i].group, ask.FirstOf(receipt))
 		switch {
 		case ask.IDReused.Is(err):
 			receipts[i] = events.Receipt{Outcome: events.Rejected, Code: events.Code(ask.IDReused), Reason: "the id is taken by another change"}
