@@ -109,8 +109,7 @@ func parse(content []byte) (listing, error) {
 	if len(content) > maxFileSize {
 		return listing{}, fmt.Errorf("over the limit of %d MiB", maxFileSize>>20)
 	}
-	// A copy may have Windows line endings.
-	content = bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n"))
+	content = bytes.TrimLeft(secretfile.Normalize(content), "\n")
 	lines, ok := bytes.CutPrefix(content, []byte(fileHeader))
 	if !ok {
 		lines, ok = bytes.CutPrefix(content, []byte(firstHeader))

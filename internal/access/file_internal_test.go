@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/nats-io/nkeys"
+
+	"github.com/keygrove/keygrove/internal/testkit/filetest"
 )
 
 func FuzzUsersFile(f *testing.F) {
@@ -29,4 +31,17 @@ func FuzzUsersFile(f *testing.F) {
 			t.Errorf("%q reads back as %q, %v", written, rewritten, err)
 		}
 	})
+}
+
+func TestAUsersFileOpensAsEditorsSaveIt(t *testing.T) {
+	key, _, err := NewKey()
+	if err != nil {
+		t.Fatal(err)
+	}
+	content := fileHeader + userPrefix + `{"name":"audit","role":"auditor","nkey":"` + key + "\"}\n" + endOfList
+	for form, path := range filetest.Saved(t, []byte(content)) {
+		if users, _, err := Load(path); err != nil || len(users) != 1 || users[0].NKey != key {
+			t.Errorf("%s: %v, %v", form, users, err)
+		}
+	}
 }

@@ -28,8 +28,9 @@ func (s site) secrets(identity age.Identity) (all [][]byte) {
 		var text bytes.Buffer
 		sealed := armor.NewReader(bytes.NewReader(servicetest.Must(os.ReadFile(path))))
 		servicetest.Must(text.ReadFrom(servicetest.Must(age.Decrypt(sealed, identity))))
-		block, _ := pem.Decode(text.Bytes())
-		all = append(all, block.Bytes[len(block.Bytes)-32:])
+		if block, _ := pem.Decode(text.Bytes()); !strings.Contains(block.Type, "RETIREMENT") {
+			all = append(all, block.Bytes[len(block.Bytes)-32:])
+		}
 	}
 	return all
 }
@@ -66,7 +67,7 @@ func (s site) newIdentity(file string) (*age.HybridIdentity, coordinator.Config)
 
 func TestAStoreOfTheFirstReleaseIsEncryptedRestoredAndRidOfAMaster(t *testing.T) {
 	s, want := unpack(t, "testdata/v1.zip")
-	ctx, sealed := servicetest.Context(t), servicetest.Must(os.ReadFile(s.path("hybrid.kg")))
+	sealed := servicetest.Must(os.ReadFile(s.path("hybrid.kg")))
 	first, _ := s.newIdentity("first.id")
 	second, config := s.newIdentity("second.id")
 	s.run("coordinator", "keyring", "encrypt", "--recipient", first.Recipient().String())
@@ -76,8 +77,11 @@ func TestAStoreOfTheFirstReleaseIsEncryptedRestoredAndRidOfAMaster(t *testing.T)
 	s.run("coordinator", "keyring", "encrypt", "--recipient", second.Recipient().String(), "--keyring-identity", "first.id")
 
 	running, _ := s.serve(config)
-	servicetest.Must(s.follow("classic").Open(ctx, sealed, []byte(associated)))
+	servicetest.Must(s.follow("classic").Open(servicetest.Context(t), sealed, []byte(associated)))
 	s.run("coordinator", "master", "install", "--timeout", "1m")
+	key := strings.TrimSpace(string(s.run("coordinator", "signing-key", "add", "--keyring-identity", "second.id")))
+	s.run("coordinator", "signing-key", "install", key, "--timeout", "1m")
+	s.run("coordinator", "signing-key", "retire", "--keyring-identity", "second.id", "--timeout", "1m")
 	s.run("coordinator", "backup", "encrypted")
 	s.run("replayer", "verify")
 	if status := string(s.run("keygrove", "status")); !strings.Contains(status, "keyring    encrypted") {
@@ -85,7 +89,7 @@ func TestAStoreOfTheFirstReleaseIsEncryptedRestoredAndRidOfAMaster(t *testing.T)
 	}
 	s.check(running.Stop())
 	secrets := s.secrets(second)
-	if found := append(s.filesWith(secrets, dataDir), s.filesWith(secrets, "encrypted")...); len(found) > 0 || len(secrets) != 4 {
+	if found := append(s.filesWith(secrets, dataDir), s.filesWith(secrets, "encrypted")...); len(found) > 0 || len(secrets) != 5 {
 		t.Errorf("of %d secrets, some are in %v", len(secrets), found)
 	}
 
@@ -94,7 +98,7 @@ func TestAStoreOfTheFirstReleaseIsEncryptedRestoredAndRidOfAMaster(t *testing.T)
 	s.check(os.WriteFile(s.path("roster.csv"), s.run("coordinator", "recover", "--keyring-identity", "second.id"), 0o600))
 	s.run("coordinator", "recover", "--roster", "roster.csv", "--keyring-identity", "second.id")
 	s.serve(config)
-	if text, err := s.follow("classic").Open(ctx, sealed, []byte(associated)); err != nil || string(text) != "from hybrid" {
+	if text, err := s.follow("classic").Open(servicetest.Context(t), sealed, []byte(associated)); err != nil || string(text) != "from hybrid" {
 		t.Errorf("after the restore: %q, %v", text, err)
 	}
 	if got := s.verify("--keyring-identity", "second.id", "--since", want.Head); !got.OK || got.Recomputed != got.Rekeys {
@@ -117,7 +121,7 @@ func TestAStoreOfTheFirstReleaseIsEncryptedRestoredAndRidOfAMaster(t *testing.T)
 	for _, id := range old {
 		s.run("coordinator", "master", "destroy", id, "--timeout", "1m")
 	}
-	if _, err := s.follow("classic").Open(ctx, sealed, []byte(associated)); !errors.Is(err, member.ErrNotEntitled) {
+	if _, err := s.follow("classic").Open(servicetest.Context(t), sealed, []byte(associated)); !errors.Is(err, member.ErrNotEntitled) {
 		t.Errorf("without its master, the data gives %v", err)
 	}
 }
