@@ -2,6 +2,7 @@ package keyring
 
 import (
 	"bytes"
+	"crypto/fips140"
 	"errors"
 	"fmt"
 	"io"
@@ -46,6 +47,9 @@ type attempt struct {
 // LoadIdentities reads an age identity file, or an SSH key without a passphrase. The
 // file is read again before each decryption, so it can change with the recipients.
 func LoadIdentities(path string) (*Identities, error) {
+	if fips140.Enforced() {
+		return nil, errFIPS
+	}
 	ids := &Identities{path: path, opened: map[string]attempt{}}
 	if err := ids.load(); err != nil {
 		// Not wrapped: a missing identity must not be mistaken for a missing keyring.

@@ -2,6 +2,7 @@ package keyring
 
 import (
 	"bytes"
+	"crypto/fips140"
 	"errors"
 	"fmt"
 	"iter"
@@ -29,6 +30,8 @@ func (r Recipient) String() string { return r.text }
 // Recipients can each open what is encrypted to them all.
 type Recipients []Recipient
 
+var errFIPS = errors.New("age uses ChaCha20-Poly1305, which GODEBUG=fips140=only forbids")
+
 // pluginUI asks for a PIN or a touch on the terminal, as the age command does.
 var pluginUI = plugin.NewTerminalUI(printLine, printLine)
 
@@ -38,6 +41,8 @@ func printLine(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n",
 // which could be an identity given by mistake.
 func ParseRecipient(text string) (r Recipient, err error) {
 	switch r.text = strings.TrimSpace(text); {
+	case fips140.Enforced():
+		return r, errFIPS
 	case strings.HasPrefix(r.text, "AGE-"):
 		return r, errors.New("that is an identity, which is secret; give its public key, which `age-keygen -y` prints")
 	case strings.ContainsAny(r.text, "\r\n"):
