@@ -102,7 +102,7 @@ func (l *Lease) HasQuorum() bool {
 func (l *Lease) Run(ctx context.Context) {
 	for {
 		// Not cancelled with ctx, so that the revision is known when it is given up.
-		l.config.Report(l.failed(l.step(context.WithoutCancel(ctx))))
+		l.step(context.WithoutCancel(ctx))
 		if retry.Pause(ctx, interval) != nil {
 			break
 		}
@@ -112,7 +112,9 @@ func (l *Lease) Run(ctx context.Context) {
 	}
 }
 
-func (l *Lease) step(ctx context.Context) error {
+func (l *Lease) step(ctx context.Context) { l.config.Report(l.failed(l.keepOrTake(ctx))) }
+
+func (l *Lease) keepOrTake(ctx context.Context) error {
 	offering := l.offerLeft > 0
 	if offering {
 		l.offerLeft--
