@@ -6,9 +6,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go"
+
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/keygrovetest"
 	"github.com/keygrove/keygrove/member"
+	"github.com/keygrove/keygrove/ops/connect"
 )
 
 func TestARemovalAndAnOutage(t *testing.T) {
@@ -35,5 +38,17 @@ func TestARemovalAndAnOutage(t *testing.T) {
 	end()
 	if got, err := carol.Open(ctx, sealed, nil); string(got) != "hello" {
 		t.Errorf("after the outage, carol got %q, %v", got, err)
+	}
+}
+
+func TestEnrollingAsAnotherServiceBlamesTheCredentials(t *testing.T) {
+	client, err := connect.Open(keygrovetest.Start(t).Bundle("worker", "orders", "orders"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	_, err = member.Enrol(t.Context(), client.Conn, "producer", member.Config{Group: "orders", TrustSet: client.TrustSet})
+	if !errors.Is(err, nats.ErrPermissionViolation) || errors.Is(err, member.ErrUnreachable) {
+		t.Errorf("got %v", err)
 	}
 }

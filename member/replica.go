@@ -79,7 +79,8 @@ type replica struct {
 func (r *replica) join(ctx context.Context) error {
 	_, err := r.publisher.Join(ctx, r.config.Group, r.config.Name, r.config.Identity.KeyID(), publisher.WithID(r.pendingID))
 	rejection, rejected := errors.AsType[*events.Rejection](err)
-	if pending, ok := errors.AsType[*publisher.PendingError](err); ok {
+	pending, isPending := errors.AsType[*publisher.PendingError](err)
+	if isPending {
 		r.pendingID = pending.ID
 	} else if err == nil || rejected {
 		r.pendingID = ""
@@ -89,6 +90,8 @@ func (r *replica) join(ctx context.Context) error {
 	case err == nil:
 		r.enrolments.Add(1)
 		return nil
+	case isPending && errors.Is(err, ask.ErrForbidden):
+		return fmt.Errorf("cannot enrol as service %s in group %s: %w", r.service, r.config.Group, pending.Err)
 	case rejected && rejection.Code != events.CodeTooManyReplicas:
 		kind = ErrNotMember
 	case errors.Is(err, signed.ErrSignature):

@@ -32,7 +32,7 @@ func (p *Publisher) store(ctx context.Context, m message, maybeStored bool) (uin
 		}
 		final := errors.Is(err, errFull) || errors.Is(err, nats.ErrMaxPayload)
 		maybeStored = maybeStored || !final && !errors.Is(err, nats.ErrNoResponders)
-		if !final && !errors.Is(err, nats.ErrConnectionClosed) {
+		if !final && !errors.Is(err, nats.ErrConnectionClosed) && !errors.Is(err, ask.ErrForbidden) {
 			expired := backoff.Wait(ctx)
 			if expired == nil {
 				continue
@@ -49,8 +49,12 @@ func (p *Publisher) store(ctx context.Context, m message, maybeStored bool) (uin
 func (p *Publisher) storeOnce(ctx context.Context, subject string, data []byte) (uint64, error) {
 	ctx, cancel := context.WithTimeout(ctx, ackTimeout)
 	defer cancel()
+	earlier := p.client.Conn.LastError()
 	reply, err := p.client.Conn.RequestWithContext(ctx, subject, data)
 	if errors.Is(err, context.DeadlineExceeded) && p.client.Conn.IsConnected() {
+		if forbidden := ask.Forbidden(p.client.Conn, subject, earlier); forbidden != nil {
+			return 0, forbidden
+		}
 		// A server that fails to write does not answer at all.
 		return 0, fmt.Errorf("no stream acknowledges %s, as when a server's disk is full or a cluster has no majority: %w", subject, err)
 	} else if err != nil {

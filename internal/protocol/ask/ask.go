@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -116,6 +118,20 @@ func Until[T any](ctx context.Context, c Client, kind signed.Kind, subject strin
 			return result, GaveUp(c.Conn, last, err)
 		}
 	}
+}
+
+// ErrForbidden marks a request that the server is known to have forbidden.
+var ErrForbidden = errors.New("these credentials do not allow that")
+
+// Forbidden explains an unanswered request, if the server has forbidden its subject since
+// the connection's last error was earlier. Otherwise it returns nil.
+func Forbidden(nc *nats.Conn, subject string, earlier error) error {
+	denial := nc.LastError()
+	if !errors.Is(denial, nats.ErrPermissionViolation) || errors.Is(earlier, denial) ||
+		!strings.Contains(denial.Error(), "Publish to "+strconv.Quote(subject)) {
+		return nil
+	}
+	return fmt.Errorf("%w; check their name, role, groups and namespace: %w", ErrForbidden, denial)
 }
 
 // GaveUp explains retries that ran out of time, from the last attempt's error.
