@@ -95,7 +95,8 @@ func (s *Service) Bundle(name, app string, groups ...string) string {
 		App: &access.App{Name: app, Subjects: []string{app + ".>"}},
 	}
 	path := filepath.Join(s.t.TempDir(), "bundle.json")
-	_, err := access.Registry(datadir.Dir(s.dir).Users()).IssueBundle(s.context(), user, bundle.Bundle{Servers: []string{s.server.URL()}, Trust: string(s.key.PEM())}, path)
+	save := func(b bundle.Bundle) error { return b.Create(path) }
+	_, err := access.Registry(datadir.Dir(s.dir).Users()).IssueBundle(s.context(), user, bundle.Bundle{Servers: []string{s.server.URL()}, Trust: string(s.key.PEM())}, save)
 	s.check(err)
 	return path
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/access"
+	"github.com/keygrove/keygrove/internal/access/bundle"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
@@ -58,7 +59,7 @@ Users with the same --app share subjects and JetStream streams of their own.`,
 	flags.StringSliceVar(&f.app.Subjects, "app-subjects", nil, "the application's `SUBJECTS`, with commas between; by default all that start with its name and a dot")
 	flags.Var((*sizeFlag)(&f.app.Store), "app-store", "limit on the application's streams, in units of 1024; 0 is 1GiB")
 	flags.StringVar(&f.keyFile, "out", "", "the nkey `FILE` to make; by default NAME.nk")
-	flags.StringVar(&f.bundleTo, "out-bundle", "", "the bundle `FILE` to make, in place of an nkey file")
+	flags.StringVar(&f.bundleTo, "out-bundle", "", "the bundle `FILE` to make, in place of an nkey file; - for standard output")
 	users.AddBundleFlags(flags)
 	cmd.MarkFlagsMutuallyExclusive("out", "out-bundle")
 	cobra.CheckErr(cmd.MarkFlagRequired("role"))
@@ -83,20 +84,7 @@ func (f *issueFlags) run(cmd *cobra.Command, name string) error {
 	}
 	issued := fmt.Sprintf("Issued %s credentials to %s", user.Role, name)
 	if f.bundleTo != "" {
-		if users.path != "" && !users.External() {
-			return cli.Usagef("a cluster's bundle needs its servers: give --server")
-		}
-		b, err := users.NewBundle()
-		if err == nil {
-			err = users.makeDir()
-		}
-		if err == nil {
-			_, err = users.registry().IssueBundle(cmd.Context(), user, b, f.bundleTo)
-		}
-		if err != nil {
-			return err
-		}
-		return users.report(cmd, text.Printable(fmt.Sprintf("%s, for %s: use --bundle %s", issued, b.Addresses(), f.bundleTo)))
+		return f.issueBundle(cmd, user, issued)
 	}
 	keyFile := cmp.Or(f.keyFile, name+".nk")
 	if err := users.makeDir(); err != nil {
@@ -106,6 +94,31 @@ func (f *issueFlags) run(cmd *cobra.Command, name string) error {
 		return err
 	}
 	return users.report(cmd, issued+": use --nkey "+text.Printable(keyFile))
+}
+
+func (f *issueFlags) issueBundle(cmd *cobra.Command, user access.User, issued string) error {
+	if f.users.path != "" && !f.users.External() {
+		return cli.Usagef("a cluster's bundle needs its servers: give --server")
+	}
+	b, err := f.users.NewBundle()
+	if err != nil {
+		return err
+	}
+	if err := f.users.makeDir(); err != nil {
+		return err
+	}
+	issued += ", for " + b.Addresses()
+	save := func(b bundle.Bundle) error { return b.Create(f.bundleTo) }
+	if stdout := cmd.OutOrStdout(); f.bundleTo == "-" {
+		save = func(b bundle.Bundle) error { return b.Encode(stdout) }
+		cmd.SetOut(cmd.ErrOrStderr())
+	} else {
+		issued += ": use --bundle " + f.bundleTo
+	}
+	if _, err := f.users.registry().IssueBundle(cmd.Context(), user, b, save); err != nil {
+		return err
+	}
+	return f.users.report(cmd, text.Printable(issued))
 }
 
 // makeDir makes the data directory, if that is where the users file is.

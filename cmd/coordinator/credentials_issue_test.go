@@ -51,6 +51,20 @@ func TestABundleIsAllThatAClientNeeds(t *testing.T) {
 	m.check(err)
 }
 
+func TestABundleGoesToStandardOutputAlone(t *testing.T) {
+	m := newMachine(t, nil)
+	t.Chdir(t.TempDir())
+	m.serve()
+	printed := m.run(0, "Issued auditor", strings.Fields("credentials issue audit --role auditor --out-bundle -")...)
+	if files, _ := os.ReadDir("."); len(files) > 0 {
+		t.Errorf("it also wrote %v", files)
+	}
+	m.check(os.WriteFile("audit.json", []byte(printed), 0o600))
+	client, err := connect.Open("audit.json")
+	m.check(err)
+	client.Close()
+}
+
 func TestABundleIsCopiedWithChanges(t *testing.T) {
 	m := newMachine(t, nil)
 	t.Chdir(t.TempDir())

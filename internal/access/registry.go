@@ -32,11 +32,11 @@ func (r Registry) Issue(ctx context.Context, u User, keyFile string) (User, erro
 	return r.issue(ctx, u, func(seed []byte) error { return secretfile.Create(keyFile, seed) })
 }
 
-// IssueBundle is [Registry.Issue], but writes the seed into a bundle.
-func (r Registry) IssueBundle(ctx context.Context, u User, b bundle.Bundle, path string) (User, error) {
+// IssueBundle is [Registry.Issue], but puts the seed into a bundle, for save to store.
+func (r Registry) IssueBundle(ctx context.Context, u User, b bundle.Bundle, save func(bundle.Bundle) error) (User, error) {
 	return r.issue(ctx, u, func(seed []byte) error {
 		b.Name, b.NKey = u.Name, strings.TrimSpace(string(seed))
-		return b.Create(path)
+		return save(b)
 	})
 }
 

@@ -88,15 +88,22 @@ func parse(text []byte) (b Bundle, err error) {
 
 // Create writes a new file that only its owner can read.
 func (b Bundle) Create(path string) error {
+	var text bytes.Buffer
+	if err := b.Encode(&text); err != nil {
+		return err
+	}
+	return secretfile.Create(path, text.Bytes())
+}
+
+// Encode writes the file's text, secrets included.
+func (b Bundle) Encode(w io.Writer) error {
 	if err := b.Check(); err != nil {
 		return err
 	}
 	b.Version = version
-	text, err := json.MarshalIndent(b, "", "  ") //nolint:gosec // the file is there to hold these secrets
-	if err != nil {
-		return err
-	}
-	return secretfile.Create(path, append(text, '\n'))
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(b) //nolint:gosec // the file is there to hold these secrets
 }
 
 // Check reports the first thing that would keep a client from using the bundle.
