@@ -33,6 +33,9 @@ contents:
   - src: deploy/cluster
     dst: /usr/share/doc/keygrove/deploy/cluster
     type: tree
+  - src: deploy/kubernetes
+    dst: /usr/share/doc/keygrove/deploy/kubernetes
+    type: tree
 scripts:
   postinstall: deploy/debian/postinst
   preremove: deploy/debian/prerm

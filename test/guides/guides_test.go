@@ -15,6 +15,7 @@ func TestGuides(t *testing.T) {
 		"readme":        followTheReadme,
 		"first steps":   besideACoordinator("docs/getting-started.md"),
 		"services":      runTheExample,
+		"kubernetes":    runTheManifests,
 		"libraries":     buildAProgramOutside,
 		"operations":    replaceTheMaster,
 		"signing key":   besideACoordinator("docs/signing-key.md"),
@@ -50,11 +51,15 @@ func besideACoordinator(page string) func(*desk) {
 }
 
 func runTheExample(d *desk) {
+	buildTheExample(d)
+	besideACoordinator("docs/services.md")(d)
+}
+
+func buildTheExample(d *desk) {
 	build := exec.CommandContext(d.t.Context(), "go", "build", "-o", d.Dir, "./examples/orders/producer", "./examples/orders/worker")
 	build.Dir = natstest.ModuleRoot(d.t)
 	d.check(build.Run())
 	d.Env = append(d.Env, d.Env[0]+string(os.PathListSeparator)+d.Dir) // PATH
-	besideACoordinator("docs/services.md")(d)
 }
 
 func runACluster(d *desk) {
