@@ -84,12 +84,12 @@ func (c *Coordinator) checkProgress(ctx context.Context) {
 	var since, checked time.Time
 	limit := maxStall + c.config.BatchWindow
 	c.whileLeading(ctx, health.Progress, checkInterval, func() error {
-		lag, err := c.lag(ctx)
+		last, err := c.log.Membership.Last(ctx) // on the connection for commits
 		if err != nil {
 			return err
 		}
 		// After a gap in the checks, this coordinator may not have been leading.
-		if at := c.head().Membership.Seq; lag == 0 || at != seq || time.Since(checked) > maxStall {
+		if at := c.head().Membership.Seq; at >= last || at != seq || time.Since(checked) > maxStall {
 			seq, since = at, time.Now()
 		}
 		if checked = time.Now(); time.Since(since) > limit {

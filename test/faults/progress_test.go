@@ -127,7 +127,7 @@ func TestALeaderWithoutItsRequestConnectionIsNotReadyButCommits(t *testing.T) {
 	requests.Cut()
 	wantNotReady(t, s.Service.Service, "out of reach")
 	leave := s.removeBob()
-	must(t, s.alice.Await(servicetest.Context(t), 3))
+	natstest.Eventually(t, "the rekey event", func() bool { return s.alice.Epoch() == 3 }) // Await would need an answer
 	requests.Mend()
 	must(t, s.AwaitReady(servicetest.Context(t)))
 	s.finish(leave)
