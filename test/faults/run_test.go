@@ -86,7 +86,7 @@ func TestFaultRun(t *testing.T) {
 	load.awaitProgress()
 	for i, f := range plan {
 		r.leader, r.standby = s.awaitRoles()
-		t.Logf("%s fault %d: %s", time.Now().Format(time.TimeOnly), i+1, f.name)
+		t.Logf("%s fault %d: %s", time.Now().Format("15:04:05.0"), i+1, f.name)
 		f.inject(r)
 		load.awaitProgress()
 	}

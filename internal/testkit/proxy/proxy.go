@@ -130,7 +130,13 @@ func (p *Proxy) accept() {
 		if err != nil {
 			return
 		}
-		p.pumps.Go(func() { p.carry(client) })
+		p.mu.Lock()
+		if p.cut {
+			_ = client.Close() // the server hears nothing of it
+		} else {
+			p.pumps.Go(func() { p.carry(client) })
+		}
+		p.mu.Unlock()
 	}
 }
 
