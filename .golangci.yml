@@ -35,6 +35,7 @@ linters:
         - G104 # unchecked errors, which errcheck reports
         - G115 # any integer conversion; the parsers check their ranges and are fuzzed
         - G304 # opening a path from a variable, which is what a command's flags are for
+        - G703 # the same, found by taint analysis
   exclusions:
     rules:
       # Tests run programs, use seeded randomness, and make files with bad modes on purpose.

@@ -37,7 +37,7 @@ func TestASubjectNamesItsPublisherOnlyFromVersion2(t *testing.T) {
 
 func TestDurationsReadBackAndBadOnesAreRefused(t *testing.T) {
 	for text, want := range map[string]Duration{
-		"none": NoHistory, "0s": NoHistory, " ALL": AllHistory, "90s": Duration(90 * time.Second), "7d": Duration(7 * day), "1d12h": Duration(36 * time.Hour),
+		"none": NoHistory, "0s": NoHistory, "ALL": AllHistory, "90s": Duration(90 * time.Second), "7d": Duration(7 * day), "1d12h": Duration(36 * time.Hour),
 		"": 0, "7": 0, "-1s": 0, "1d-1h": 0, "1.5d": 0, "d": 0, "65535d2562047h": 0,
 	} {
 		var got, again Duration

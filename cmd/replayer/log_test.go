@@ -90,7 +90,7 @@ func TestLogFollowsAServer(t *testing.T) {
 		root.SetErr(w)
 		go func() {
 			code <- cli.Run(ctx, root, []string{"log", "-f", "-g", "ops", "--format", format, "--data", s.Config.Dir, "--server", s.Server.URL()})
-			w.Close()
+			_ = w.Close()
 		}()
 		return bufio.NewScanner(r), code
 	}

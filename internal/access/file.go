@@ -55,7 +55,7 @@ func load(path string) (list listing, _ Revision, _ error) {
 	} else if err != nil {
 		return list, "", err
 	}
-	defer f.Close()
+	defer func() { _ = f.Close() }()
 	content, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if err != nil {
 		return list, "", err

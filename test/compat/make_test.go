@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
@@ -46,11 +47,13 @@ func TestMakeAFixture(t *testing.T) {
 		_, err = p.Join(ctx, group, name, identity.KeyID())
 		s.check(errors.Join(err, member.SaveIdentity(s.path(name+".key"), identity)))
 	}
+	s.run("keygrove", "configure", "--group", group, "--history", "all")
 	for name := range readers {
 		sealed, err := s.follow(name).Seal(ctx, []byte("from "+name), []byte(associated))
 		s.check(errors.Join(err, os.WriteFile(s.path(name+".kg"), sealed, 0o600)))
 	}
 	s.commit(p, group, oddEvents...)
+	s.useVersion2(p)
 	s.commit(p, "open", `{"op":"rotate"}`, `{"op":"configure","backward_secrecy":false,"min_weight":0.2}`)
 	random := rand.New(rand.NewPCG(1, 1))
 	for i, algorithm := range tree.Algorithms() {
@@ -70,6 +73,8 @@ func TestMakeAFixture(t *testing.T) {
 	s.run("coordinator", "backup", backupDir)
 	text, err := json.Marshal(s.verify())
 	s.check(errors.Join(err, os.WriteFile(s.path(verdictFile), text, 0o600), running.Stop()))
+
+	s.encryptACopyOfTheKeyring()
 
 	file, err := os.OpenFile(filepath.Join("testdata", *newFixture+".zip"), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	s.check(err)
@@ -96,6 +101,7 @@ func (s site) commit(p *publisher.Publisher, group string, texts ...string) {
 	defer js.Conn().Close()
 	last, err := ops.NewLog(js, "").Membership.Append(ctx, records)
 	s.check(err)
+	group, _, _ = strings.Cut(group, ".") // the rest of the subject says who sent them
 	if result, err := p.Await(ctx, group, last); result.Seq == 0 {
 		s.Fatal(err)
 	}

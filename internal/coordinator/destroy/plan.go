@@ -155,7 +155,7 @@ func (r Request) explain(ns events.Namespace, err error) error {
 	if ns.String() == r.Namespace.String() {
 		return fmt.Errorf("find what master %s is needed for: %w", r.Master, err)
 	}
-	return fmt.Errorf("nothing was destroyed, since namespace %s shares the keyring in %s: %w\n"+
-		"Move that namespace to a new master too. If it has its own data directory by now, or is gone for good, delete %s",
+	return fmt.Errorf("nothing was destroyed, since namespace %s shares the keyring in %s: %w"+
+		"\nMove that namespace to a new master too. If it has its own data directory by now, or is gone for good, delete %s",
 		ns, r.Dir, err, strings.Join(r.filesOf(ns), " and "))
 }
