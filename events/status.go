@@ -12,8 +12,8 @@ type Status struct {
 	Algorithm       Algorithm `json:"algorithm"`
 	BackwardSecrecy bool      `json:"backward_secrecy"`
 	MinWeight       Weight    `json:"min_weight"`
-	History         Duration  `json:"history"`
-	ReplicaTimeout  Duration  `json:"replica_timeout"`
+	History         Duration  `json:"history,omitzero"`
+	ReplicaTimeout  Duration  `json:"replica_timeout,omitzero"`
 
 	// Member is set if a member was asked about, and is in the group.
 	Member *MemberStatus `json:"member,omitzero"`

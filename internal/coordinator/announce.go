@@ -16,7 +16,7 @@ var liveTopics = map[events.Topic]events.Topic{
 // announce publishes the rekey events and receipts of a stored batch on the live subjects.
 // Nothing is acknowledged: a member that misses one learns of it from a head, and a
 // publisher asks for its receipt.
-func (r *replica) announce(records []events.Record) error {
+func (r *replicatedState) announce(records []events.Record) error {
 	ns := r.config.Namespace
 	for _, record := range records {
 		for stored, live := range liveTopics {
@@ -32,7 +32,7 @@ func (r *replica) announce(records []events.Record) error {
 
 // announceLast repeats the last commit, whose leader may have ended before it announced
 // it. Clients ignore what they have heard before.
-func (r *replica) announceLast(ctx context.Context) error {
+func (r *replicatedState) announceLast(ctx context.Context) error {
 	head := r.assembler.Head()
 	if head.Commit == 0 {
 		return nil

@@ -19,7 +19,7 @@ import (
 const unfinishedTimeout = 3 * time.Second
 
 // catchUp replays whatever others have committed.
-func (r *replica) catchUp(ctx context.Context) error {
+func (r *replicatedState) catchUp(ctx context.Context) error {
 	var deadline time.Time
 	for backoff := (retry.Backoff{}); ; {
 		end, err := r.rekeyEnd(ctx)
@@ -51,7 +51,7 @@ func (r *replica) catchUp(ctx context.Context) error {
 }
 
 // rekeyEnd returns where the rekey stream ends, which is never before what was read.
-func (r *replica) rekeyEnd(ctx context.Context) (uint64, error) {
+func (r *replicatedState) rekeyEnd(ctx context.Context) (uint64, error) {
 	known := r.assembler.Tip().Seq
 	end, err := r.log.RekeyEnd(ctx)
 	switch {
@@ -64,7 +64,7 @@ func (r *replica) rekeyEnd(ctx context.Context) (uint64, error) {
 }
 
 // unread yields the batches that follow the assembler's tip.
-func (r *replica) unread(ctx context.Context, through uint64) iter.Seq2[*ledger.Batch, error] {
+func (r *replicatedState) unread(ctx context.Context, through uint64) iter.Seq2[*ledger.Batch, error] {
 	return func(yield func(*ledger.Batch, error) bool) {
 		for record, err := range r.log.Rekey.Read(ctx, r.assembler.Tip().Seq, through) {
 			if err != nil {
@@ -80,7 +80,7 @@ func (r *replica) unread(ctx context.Context, through uint64) iter.Seq2[*ledger.
 }
 
 // replayThrough folds the commits up to a sequence of the rekey stream.
-func (r *replica) replayThrough(ctx context.Context, end uint64) error {
+func (r *replicatedState) replayThrough(ctx context.Context, end uint64) error {
 	if end == r.assembler.Tip().Seq {
 		return nil
 	}
@@ -128,7 +128,7 @@ func asOutages(records ledger.Records) ledger.Records {
 }
 
 // checkEnd reports a rekey stream that is not safe to write after.
-func (r *replica) checkEnd(end uint64) error {
+func (r *replicatedState) checkEnd(end uint64) error {
 	if tip := r.assembler.Tip(); tip.Seq < end {
 		return &ledger.Fault{Stream: r.log.Rekey.Name(), Seq: tip.Seq + 1, Problem: "the record is missing"}
 	}
@@ -139,7 +139,7 @@ func (r *replica) checkEnd(end uint64) error {
 }
 
 // checkOwnLog keeps two keyrings that start on an empty log from both writing to it.
-func (r *replica) checkOwnLog() error {
+func (r *replicatedState) checkOwnLog() error {
 	if r.assembler.Head().Commit == 0 && r.assembler.Tip().Seq > 0 {
 		return wrongKeyring(r.log, r.masters.keyring)
 	}

@@ -66,7 +66,7 @@ func (c *Coordinator) confirmCurrency(ctx context.Context) {
 func (c *Coordinator) askForEnd(ctx context.Context) confirmation {
 	ctx, cancel := context.WithTimeout(ctx, viewTimeout/2)
 	defer cancel()
-	r := c.replica.Load()
+	r := c.state.Load()
 	known, asked := r.progress.now().seq, time.Now()
 	stream, err := c.requestJS.Stream(ctx, c.log.Rekey.Name())
 	if err != nil {

@@ -8,7 +8,7 @@
 //  3. write.go signs the draft, and stores it as one atomic batch.
 //  4. announce.go publishes its rekey events and receipts.
 //
-// One goroutine changes the state: [replica.run]. All others go through
+// One goroutine changes the state: [replicatedState.run]. All others go through
 // [Coordinator.View], which shows them only what is committed and current.
 package coordinator
 
@@ -57,7 +57,7 @@ type Coordinator struct {
 	subscriptions       subscriptions
 	lastDenial          atomic.Pointer[time.Time]
 
-	replica          atomic.Pointer[replica]
+	state            atomic.Pointer[replicatedState]
 	confirmations    chan chan<- confirmation
 	installations    chan installation
 	keyInstallations chan keyInstallation
@@ -127,7 +127,7 @@ func (c *Coordinator) Run(ctx context.Context) error {
 
 	for {
 		r := c.load(ctx)
-		c.replica.Store(r)
+		c.state.Store(r)
 		err := r.run(ctx, startServing)
 		switch {
 		case errors.Is(err, errDraftLost):

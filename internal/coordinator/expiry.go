@@ -118,7 +118,7 @@ func (c *Coordinator) expireEnrolments(ctx context.Context) {
 // enrolments returns each one's timeout.
 func (c *Coordinator) enrolments(ctx context.Context) (map[enrolment]time.Duration, error) {
 	timeouts := map[enrolment]time.Duration{}
-	err := c.replica.Load().read(ctx, func(l *ledger.Ledger) error {
+	err := c.state.Load().read(ctx, func(l *ledger.Ledger) error {
 		for g, member := range l.State().Replicas() {
 			timeouts[enrolment{g.Name, member}] = g.Settings.ReplicaTimeout
 		}

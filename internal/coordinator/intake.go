@@ -14,7 +14,7 @@ import (
 
 // startIntake has entries give the events that the ledger lacks, hashed and parsed, as
 // they are stored.
-func (r *replica) startIntake(ctx context.Context) {
+func (r *replicatedState) startIntake(ctx context.Context) {
 	if r.entries != nil {
 		return
 	}
@@ -24,7 +24,7 @@ func (r *replica) startIntake(ctx context.Context) {
 	})
 }
 
-func (r *replica) stopIntake() {
+func (r *replicatedState) stopIntake() {
 	if r.entries != nil {
 		r.entries.Stop()
 		r.entries = nil
@@ -34,7 +34,7 @@ func (r *replica) stopIntake() {
 
 // eventsAfter reads the event at seq once more, since a stream that lost its tail may have
 // given that sequence to another event.
-func (r *replica) eventsAfter(ctx context.Context, seq uint64, stored int64) ledger.Records {
+func (r *replicatedState) eventsAfter(ctx context.Context, seq uint64, stored int64) ledger.Records {
 	stream := r.log.Membership
 	reports := ops.Reports{Reading: r.health.Reporter(health.Read), Consumer: r.health.Reporter(health.Consumer)}
 	return func(yield func(events.Record, error) bool) {

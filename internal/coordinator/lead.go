@@ -24,7 +24,7 @@ type draft struct {
 
 // lead commits until the lease is lost or something else needs doing. When it returns
 // nil, every draft is in the log.
-func (r *replica) lead(ctx context.Context) error {
+func (r *replicatedState) lead(ctx context.Context) error {
 	if err := r.takeLead(ctx); err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func (r *replica) lead(ctx context.Context) error {
 	}
 }
 
-func (r *replica) takeLead(ctx context.Context) error {
+func (r *replicatedState) takeLead(ctx context.Context) error {
 	if r.leading.Load() {
 		return nil
 	}
@@ -77,10 +77,12 @@ func (r *replica) takeLead(ctx context.Context) error {
 	return nil
 }
 
-func (r *replica) hasBacklog() bool { return len(r.entries.C) >= min(overlapFrom, r.config.MaxBatch) }
+func (r *replicatedState) hasBacklog() bool {
+	return len(r.entries.C) >= min(overlapFrom, r.config.MaxBatch)
+}
 
 // nextDraft waits for something to commit. It returns nil if lead should return.
-func (r *replica) nextDraft(ctx context.Context, writing *inFlight) (*draft, error) {
+func (r *replicatedState) nextDraft(ctx context.Context, writing *inFlight) (*draft, error) {
 	for ctx.Err() == nil && r.lease.Held() && !r.snapshotDue() {
 		catchUpAsked := r.catchUpAsked
 		if len(r.entries.C) > 0 {
@@ -115,7 +117,7 @@ func (r *replica) nextDraft(ctx context.Context, writing *inFlight) (*draft, err
 }
 
 // draftEvents folds the first event, and as many of those waiting as fit.
-func (r *replica) draftEvents(ctx context.Context, first ledger.Entry) (*draft, error) {
+func (r *replicatedState) draftEvents(ctx context.Context, first ledger.Entry) (*draft, error) {
 	if window := r.config.BatchWindow; window > 0 && len(r.entries.C) < r.config.MaxBatch {
 		waited := max(0, time.Since(time.Unix(0, first.UnixNano)))
 		_ = retry.Pause(ctx, window-waited) // a stop only cuts the window short

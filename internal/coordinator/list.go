@@ -59,7 +59,7 @@ func (l *lister) viewAllStored(ctx context.Context, f func(*projection.State)) (
 	if err != nil {
 		return 0, err
 	}
-	if l.replica.Load().await(ctx, func(at *position) bool { return at.Membership.Seq >= last }) != nil {
+	if l.state.Load().await(ctx, func(at *position) bool { return at.Membership.Seq >= last }) != nil {
 		return 0, &ask.Problem{Code: ask.Behind, Reason: "events are stored that are not committed yet"}
 	}
 	select {

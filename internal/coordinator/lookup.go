@@ -32,7 +32,7 @@ func (c *Coordinator) findCommit(ctx context.Context, seq uint64) (commit *ledge
 // questions point. The probe finds the first candidate from a sequence on, and says
 // whether it comes before the wanted one (-1), is it (0), or comes after (1).
 func (c *Coordinator) search(probe func(from uint64) (at uint64, order int, err error)) error {
-	low, high := uint64(1), c.replica.Load().progress.now().Rekey.Seq
+	low, high := uint64(1), c.state.Load().progress.now().Rekey.Seq
 	for step := uint64(2); low <= high; step = min(4*step, high) {
 		from := high - min(step, (high-low)/2)
 		switch at, order, err := probe(from); {

@@ -40,7 +40,7 @@ func (m *masterCache) read() error {
 }
 
 // checkMasters looks in the keyring for a master that another coordinator installed.
-func (r *replica) checkMasters() error {
+func (r *replicatedState) checkMasters() error {
 	if r.ledger.CheckMasters(*r.masters.Load()) == nil {
 		return nil
 	}
@@ -49,7 +49,7 @@ func (r *replica) checkMasters() error {
 
 // reloadMasters keeps the masters in memory if the keyring lacks one that is needed.
 // The ledger must be locked.
-func (r *replica) reloadMasters() error {
+func (r *replicatedState) reloadMasters() error {
 	r.masters.reloading.Lock()
 	defer r.masters.reloading.Unlock()
 	masters, err := r.masters.keyring.Masters()
@@ -68,14 +68,14 @@ func (c *Coordinator) watchKeyring(ctx context.Context) {
 	c.repeat(ctx, health.Keyring, keyringPoll, func() error {
 		onDisk, err := c.keyring.Masters()
 		if err == nil && !maps.Equal(onDisk, *c.masters.Load()) {
-			r := c.replica.Load()
+			r := c.state.Load()
 			err = r.read(ctx, func(*ledger.Ledger) error { return r.reloadMasters() })
 		}
 		return withRemedy(errors.Join(err, c.signer.readKeyring()))
 	})
 }
 
-func (r *replica) installFirstMaster(ctx context.Context) error {
+func (r *replicatedState) installFirstMaster(ctx context.Context) error {
 	ids := slices.Collect(maps.Keys(*r.masters.Load()))
 	if len(ids) == 0 {
 		return fmt.Errorf("the keyring in %s has no master; make one with `coordinator master add`", r.masters.keyring)
@@ -122,7 +122,7 @@ func (c *Coordinator) install(ctx context.Context, _ string, q ask.Question) (ad
 }
 
 // draftInstallation returns nil if there is nothing to commit.
-func (r *replica) draftInstallation(request installation) (d *draft, err error) {
+func (r *replicatedState) draftInstallation(request installation) (d *draft, err error) {
 	var refusal error
 	err = r.change(func() error {
 		if refusal = r.reloadMasters(); refusal != nil || request.master == r.ledger.Master() {

@@ -29,10 +29,10 @@ const (
 
 // Ready returns nil if the coordinator leads, has caught up, and can commit and answer.
 func (c *Coordinator) Ready() error {
-	if !c.isServing() { // until then there may be no replica
+	if !c.isServing() { // until then there may be no state
 		return withCause(errReading, c.health.NotReady())
 	}
-	switch r := c.replica.Load(); {
+	switch r := c.state.Load(); {
 	case !c.commitJS.Conn().IsConnected() || !c.requestJS.Conn().IsConnected() || !c.hasQuorum():
 		return withCause(errOutage, c.health.Err(health.Lease))
 	case !c.lease.Held():

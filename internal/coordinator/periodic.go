@@ -86,7 +86,7 @@ func (c *Coordinator) rotateKeys(ctx context.Context) {
 func (c *Coordinator) moveMembers(ctx context.Context) {
 	c.whileLeading(ctx, health.Move, stepPause, func() error {
 		var changes []change
-		err := c.replica.Load().read(ctx, func(l *ledger.Ledger) error {
+		err := c.state.Load().read(ctx, func(l *ledger.Ledger) error {
 			changes = moves(c.config.Namespace, l)
 			return nil
 		})
@@ -131,7 +131,7 @@ func (c *Coordinator) publish(ctx context.Context, changes []change, pause time.
 		if err != nil {
 			return err
 		}
-		if err := c.replica.Load().await(ctx, func(at *position) bool { return at.Membership.Seq >= last }); err != nil {
+		if err := c.state.Load().await(ctx, func(at *position) bool { return at.Membership.Seq >= last }); err != nil {
 			return err
 		}
 		if err := retry.Pause(ctx, pause); err != nil {

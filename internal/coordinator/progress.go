@@ -7,7 +7,7 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// A position is how much of the rekey stream a replica has taken in.
+// A position is how much of the rekey stream a state has taken in.
 type position struct {
 	ledger.Head
 	// seq is past the head if strays follow it.
@@ -27,7 +27,7 @@ func (p *progress) move(head ledger.Head, seq uint64) {
 }
 
 // await waits for a position that is far enough.
-func (r *replica) await(ctx context.Context, farEnough func(*position) bool) error {
+func (r *replicatedState) await(ctx context.Context, farEnough func(*position) bool) error {
 	for at := r.progress.now(); !farEnough(at); at = r.progress.now() {
 		select {
 		case <-at.moved:

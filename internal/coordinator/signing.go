@@ -120,7 +120,7 @@ func (s *logSigner) checkNotRetired() error {
 
 // fold applies a batch that was read from the log. The keyring alone says which keys are
 // trusted. The ledger must be locked.
-func (r *replica) fold(batch *ledger.Batch) (err error) {
+func (r *replicatedState) fold(batch *ledger.Batch) (err error) {
 	change := batch.KeyChange
 	if change != nil {
 		if _, err := r.logSigner.find(change.Key.ID()); err != nil {
@@ -169,9 +169,9 @@ type keyInstallation struct {
 	done chan<- error // gets one value
 }
 
-// writeKeyChange must have no draft before it. It changes no state: the replica reads the
+// writeKeyChange must have no draft before it. It folds nothing itself: the leader reads the
 // batch back as a standby does, so a failed write leaves nothing to settle.
-func (r *replica) writeKeyChange(ctx context.Context, next *signed.Signer) error {
+func (r *replicatedState) writeKeyChange(ctx context.Context, next *signed.Signer) error {
 	if next.Public == r.signer.Public {
 		return nil
 	}

@@ -28,8 +28,8 @@ func (c *Coordinator) snapshotFile() snapshot.File {
 	return snapshot.In(c.config.Dir, c.config.Namespace)
 }
 
-// load starts a replica from the snapshot if that fits the log, or else from nothing.
-func (c *Coordinator) load(ctx context.Context) *replica {
+// load starts a state from the snapshot if that fits the log, or else from nothing.
+func (c *Coordinator) load(ctx context.Context) *replicatedState {
 	keys := *c.signer.keys.Load()
 	s, err := c.snapshotFile().Load(ctx, c.log, signed.NewVerifier(keys.Trust(), c.config.Namespace))
 	var signer *signed.Signer
@@ -38,36 +38,36 @@ func (c *Coordinator) load(ctx context.Context) *replica {
 	}
 	if err == nil {
 		c.logger.Info("starting from a snapshot", zap.Uint64("events", s.Head.Membership.Seq))
-		return c.newReplica(s.Ledger, signer, s.Head, s.LastEvent)
+		return c.newState(s.Ledger, signer, s.Head, s.LastEvent)
 	}
 	if !errors.Is(err, fs.ErrNotExist) {
 		c.logger.Warn("cannot use the snapshot; reading the whole log", zap.Error(err))
 	}
-	return c.newReplica(ledger.New(c.signer.Origin), keys[0].Signer, ledger.Origin(c.signer.Origin), 0)
+	return c.newState(ledger.New(c.signer.Origin), keys[0].Signer, ledger.Origin(c.signer.Origin), 0)
 }
 
-func (r *replica) snapshotWorthwhile() bool {
+func (r *replicatedState) snapshotWorthwhile() bool {
 	return r.progress.now().Membership.Seq >= r.snapshot.seq+r.config.SnapshotEvery
 }
 
-func (r *replica) snapshotDue() bool {
+func (r *replicatedState) snapshotDue() bool {
 	return r.snapshotWorthwhile() && time.Since(r.snapshot.time) >= snapshotGap
 }
 
-func (r *replica) snapshotIfDue() {
+func (r *replicatedState) snapshotIfDue() {
 	if r.snapshotDue() {
 		r.takeSnapshot()
 	}
 }
 
-func (r *replica) snapshotOnStop() {
+func (r *replicatedState) snapshotOnStop() {
 	if r.snapshotWorthwhile() {
 		r.takeSnapshot()
 	}
 }
 
 // takeSnapshot copies the ledger now, and signs and writes the copy in the background.
-func (r *replica) takeSnapshot() {
+func (r *replicatedState) takeSnapshot() {
 	head := r.progress.now().Head
 	r.snapshot = snapshotSchedule{head.Membership.Seq, time.Now()}
 	if r.inconsistent || r.ledger.Commits() != head.Commit || r.ledger.Membership() != head.Membership {
@@ -92,7 +92,7 @@ func (c *Coordinator) saveSnapshot(body []byte) {
 // checkBeforeSnapshot reads the part of the log that the snapshot let the start skip.
 // Damage there stops nothing today, but the next start without a snapshot would fail.
 func (c *Coordinator) checkBeforeSnapshot(ctx context.Context) {
-	head := c.replica.Load().restored
+	head := c.state.Load().restored
 	if head.Commit == 0 {
 		return
 	}

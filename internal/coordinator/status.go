@@ -1,6 +1,7 @@
 package coordinator
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -24,7 +25,7 @@ func (c *Coordinator) groupStatus(ctx context.Context, group string, q ask.Quest
 		s = events.Status{
 			Group: group, Epoch: g.Epoch, Members: g.Tree.Len(), Through: l.Membership().Seq,
 			Algorithm: events.Algorithm(g.Settings.Algorithm), BackwardSecrecy: g.Settings.BackwardSecrecy, MinWeight: g.Settings.MinWeight,
-			History: events.Duration(g.Settings.History), ReplicaTimeout: events.Duration(g.Settings.ReplicaTimeout),
+			History: cmp.Or(events.Duration(g.Settings.History), events.NoHistory), ReplicaTimeout: events.Duration(g.Settings.ReplicaTimeout),
 		}
 		if m, ok := g.Member(q.Member); ok {
 			s.Member = new(memberStatus(g, m))
@@ -61,7 +62,7 @@ func (c *Coordinator) status(ctx context.Context, _ string, _ ask.Question) (adm
 	if err != nil {
 		return s, withCause(err, firstProblem(s.Coordinators))
 	}
-	head := c.replica.Load().progress.now().Head
+	head := c.state.Load().progress.now().Head
 	s.Head, s.Events = head.String(), head.Membership.Seq
 	s.Waiting, err = c.lag(ctx)
 	return s, err
@@ -84,13 +85,13 @@ func (c *Coordinator) lag(ctx context.Context) (uint64, error) {
 }
 
 func (c *Coordinator) head() ledger.Head {
-	if r := c.replica.Load(); r != nil {
+	if r := c.state.Load(); r != nil {
 		return r.progress.now().Head
 	}
 	return ledger.Head{}
 }
 
 func (c *Coordinator) leads() bool {
-	r := c.replica.Load()
+	r := c.state.Load()
 	return r != nil && r.leading.Load() && c.lease.Held()
 }

@@ -11,7 +11,7 @@ import (
 
 // finishBatch commits the batch that a full server cut short, if the log ends in one.
 // Remains that the membership stream does not explain byte for byte are damage.
-func (r *replica) finishBatch(ctx context.Context) error {
+func (r *replicatedState) finishBatch(ctx context.Context) error {
 	loose := r.assembler.Loose()
 	unfinished := r.ledger.Unfinished(loose)
 	if unfinished == nil {

@@ -20,7 +20,7 @@ func (c *Coordinator) View(ctx context.Context, f func(l *ledger.Ledger, confirm
 	if err != nil {
 		return err
 	}
-	r := c.replica.Load()
+	r := c.state.Load()
 	if r.progress.now().seq < end.seq {
 		r.askToCatchUp(end.seq)
 	}
@@ -38,8 +38,8 @@ func (c *Coordinator) View(ctx context.Context, f func(l *ledger.Ledger, confirm
 	return r.await(ctx, func(at *position) bool { return at.Commit >= seen })
 }
 
-// askToCatchUp has the replica read the rekey stream, unless its own write gets it to seq.
-func (r *replica) askToCatchUp(seq uint64) {
+// askToCatchUp has the state read the rekey stream, unless its own write gets it to seq.
+func (r *replicatedState) askToCatchUp(seq uint64) {
 	for old := r.observedSeq.Load(); old < seq && !r.observedSeq.CompareAndSwap(old, seq); {
 		old = r.observedSeq.Load()
 	}

@@ -22,7 +22,7 @@ const (
 // commit signs a draft, writes it and announces it. It returns nil once the draft is in
 // the log, whoever put it there. After a crash at any point, the next leader reads how
 // far it got, and announces the last commit again.
-func (r *replica) commit(ctx context.Context, d *draft) error {
+func (r *replicatedState) commit(ctx context.Context, d *draft) error {
 	var backoff retry.Backoff
 	for timeout := firstWriteTimeout; ; timeout = min(2*timeout, maxWriteTimeout) {
 		records, head := r.sign(d)
@@ -50,7 +50,7 @@ func (r *replica) commit(ctx context.Context, d *draft) error {
 }
 
 // sign returns the records that must follow the last one that was read.
-func (r *replica) sign(d *draft) ([]events.Record, ledger.Head) {
+func (r *replicatedState) sign(d *draft) ([]events.Record, ledger.Head) {
 	if r.assembler.Tip() != r.assembler.Head().Rekey { // rare: see finishBatch
 		if rest, head := d.Finish(r.signer, r.assembler, time.Now()); rest != nil {
 			return rest, head
@@ -60,7 +60,7 @@ func (r *replica) sign(d *draft) ([]events.Record, ledger.Head) {
 }
 
 // write stores the records at their sequences, or not at all.
-func (r *replica) write(ctx context.Context, records []events.Record, timeout time.Duration) error {
+func (r *replicatedState) write(ctx context.Context, records []events.Record, timeout time.Duration) error {
 	writing, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
 	// A graceful stop gives the batch a moment to finish.
@@ -71,7 +71,7 @@ func (r *replica) write(ctx context.Context, records []events.Record, timeout ti
 
 // settle finds out what a failed write did, however long the servers take to say. An
 // attempt that is stored only later is found next time, since the fence refuses a second copy.
-func (r *replica) settle(ctx context.Context, d *draft) (stored bool, err error) {
+func (r *replicatedState) settle(ctx context.Context, d *draft) (stored bool, err error) {
 	for backoff := (retry.Backoff{}); ; {
 		if stored, err = r.findDraft(ctx, d); !errors.Is(err, errOutage) {
 			break
@@ -91,7 +91,7 @@ func (r *replica) settle(ctx context.Context, d *draft) (stored bool, err error)
 }
 
 // findDraft reads what follows the last commit.
-func (r *replica) findDraft(ctx context.Context, d *draft) (stored bool, err error) {
+func (r *replicatedState) findDraft(ctx context.Context, d *draft) (stored bool, err error) {
 	end, err := r.rekeyEnd(ctx)
 	if err != nil {
 		return false, err

@@ -29,7 +29,7 @@ func await(t *testing.T, l *Lease, held bool) {
 	t.Helper()
 	natstest.Eventually(t, l.config.Name+"'s lease", func() bool {
 		l.seen = time.Now()
-		_ = l.step(t.Context())
+		l.step(t.Context())
 		return l.Held() == held && l.HasQuorum()
 	})
 }
@@ -37,7 +37,7 @@ func await(t *testing.T, l *Lease, held bool) {
 // lateStep is a step that comes after more than the expiry.
 func lateStep(t *testing.T, l *Lease) {
 	l.seen = l.seen.Add(-2 * expiry)
-	_ = l.step(t.Context())
+	l.step(t.Context())
 }
 
 func TestAStandbyTakesOverOnlyFromASilentHolder(t *testing.T) {
@@ -46,7 +46,7 @@ func TestAStandbyTakesOverOnlyFromASilentHolder(t *testing.T) {
 	await(t, a, true)
 	await(t, b, false)
 	for range 3 {
-		_ = a.step(t.Context())
+		a.step(t.Context())
 		if lateStep(t, b); b.Held() {
 			t.Fatal("the lease was taken from a holder that renews it")
 		}
@@ -107,9 +107,9 @@ func TestAFailingHolderOffersTheLeaseAndKeepsItIfNobodyTakesIt(t *testing.T) {
 		}
 	}
 	natstest.Eventually(t, "the handover", func() bool {
-		_ = a.step(t.Context())
+		a.step(t.Context())
 		b.seen = time.Now()
-		_ = b.step(t.Context())
+		b.step(t.Context())
 		return b.Held() && !a.Held()
 	})
 }

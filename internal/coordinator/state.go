@@ -22,10 +22,10 @@ import (
 // standbyPoll is how often a standby looks for new commits when nobody asks it to.
 const standbyPoll = 200 * time.Millisecond
 
-// A replica is one reading of the log. A leader's ledger runs ahead of the log by the
-// drafts being written. Nothing is ever undone: if a draft cannot commit, the replica
+// A replicatedState is the fold of the log. A leader's ledger runs ahead of the log by the
+// drafts being written. Nothing is ever undone: if a draft cannot commit, the state
 // is thrown away and the log is read again.
-type replica struct {
+type replicatedState struct {
 	config    Config
 	logger    *zap.Logger
 	metrics   *metrics
@@ -52,7 +52,7 @@ type replica struct {
 	signer    *signed.Signer // of the ledger's next commit
 	assembler *ledger.Assembler
 	progress  progress
-	// restored is where the replica started, which is past the origin after a snapshot.
+	// restored is where the state started, which is past the origin after a snapshot.
 	restored ledger.Head
 	snapshot snapshotSchedule
 
@@ -65,8 +65,8 @@ type replica struct {
 	ended   chan struct{}
 }
 
-func (c *Coordinator) newReplica(l *ledger.Ledger, signer *signed.Signer, head ledger.Head, lastEvent int64) *replica {
-	r := &replica{
+func (c *Coordinator) newState(l *ledger.Ledger, signer *signed.Signer, head ledger.Head, lastEvent int64) *replicatedState {
+	r := &replicatedState{
 		config: c.config, logger: c.logger, metrics: c.metrics, health: c.health, logSigner: c.signer, masters: c.masters,
 		log: c.log, conn: c.commitJS.Conn(), lease: c.lease,
 		installations: c.installations, keyInstallations: c.keyInstallations, headMoved: c.headMoved, saveSnapshot: c.saveSnapshot,
@@ -81,7 +81,7 @@ func (c *Coordinator) newReplica(l *ledger.Ledger, signer *signed.Signer, head l
 }
 
 // run follows the log, and leads whenever the lease is held, until there is an error.
-func (r *replica) run(ctx context.Context, startServing func() error) error {
+func (r *replicatedState) run(ctx context.Context, startServing func() error) error {
 	defer close(r.ended)
 	defer r.leading.Store(false)
 	defer r.stopIntake()
@@ -103,7 +103,7 @@ func (r *replica) run(ctx context.Context, startServing func() error) error {
 	}
 }
 
-func (r *replica) step(ctx context.Context, startServing func() error) error {
+func (r *replicatedState) step(ctx context.Context, startServing func() error) error {
 	held := r.lease.Held() // read first, so that the last leader's commits are caught up with
 	if !held && r.leading.Swap(false) {
 		r.logger.Info("standing by")
@@ -134,7 +134,7 @@ func (r *replica) step(ctx context.Context, startServing func() error) error {
 
 // change runs f on the ledger. A ledger that f fails on is half changed, so it stays
 // locked for good.
-func (r *replica) change(f func() error) error {
+func (r *replicatedState) change(f func() error) error {
 	r.lock <- struct{}{}
 	if err := f(); err != nil {
 		r.inconsistent = true
@@ -145,7 +145,7 @@ func (r *replica) change(f func() error) error {
 }
 
 // read runs f on the ledger, which may be ahead of the log.
-func (r *replica) read(ctx context.Context, f func(*ledger.Ledger) error) error {
+func (r *replicatedState) read(ctx context.Context, f func(*ledger.Ledger) error) error {
 	select {
 	case r.lock <- struct{}{}:
 		defer func() { <-r.lock }()
@@ -157,7 +157,7 @@ func (r *replica) read(ctx context.Context, f func(*ledger.Ledger) error) error 
 	}
 }
 
-func (r *replica) advance(head ledger.Head) {
+func (r *replicatedState) advance(head ledger.Head) {
 	r.progress.move(head, head.Rekey.Seq)
 	r.headMoved.send()
 }
