@@ -49,7 +49,9 @@ func TestAFloodOfWelcomeRequestsDoesNotHoldUpCommits(t *testing.T) {
 	natstest.Eventually(t, "requests to be dropped", func() bool { return s.metric("request_overloads_total") > 0 })
 
 	for range 50 {
-		must(t, s.alice.Await(within(t, time.Minute), s.Rotate(team)))
+		rotated, err := s.Publisher.Rotate(within(t, time.Minute), team)
+		must(t, err)
+		must(t, s.alice.AwaitReceipt(within(t, time.Minute), rotated.Receipt)) // Await would queue for a welcome
 	}
 	leave := s.removeBob()
 	s.AwaitCommitted() // which asks for a status, so other questions are not held up either
