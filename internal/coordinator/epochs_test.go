@@ -35,10 +35,11 @@ func TestAPastKeyIsNotTakenFromANeighbouringRecord(t *testing.T) {
 	config := s.Enrol("g", "alice")
 	s.Enrol("other", "bob")
 	check(t, s.Stop())
+	before := servicetest.Must(s.Log.Rekey.Last(ctx))
 	store(t, s, "g", `{"op":"rotate"}`)
 	store(t, s, "other", `{"op":"rotate"}`) // so the two rekey events are neighbours in one batch
 
-	var lying atomic.Bool
+	var lieAbout atomic.Uint64 // only the record of epoch 2: a lie about any other ends the search early
 	nc := s.Server.Connect()
 	servicetest.Must(nc.Subscribe("LIE.>", func(m *nats.Msg) {
 		reply, err := nc.RequestWithContext(ctx, "$JS"+m.Subject[len("LIE"):], m.Data)
@@ -46,7 +47,7 @@ func TestAPastKeyIsNotTakenFromANeighbouringRecord(t *testing.T) {
 		if err != nil || json.Unmarshal(reply.Data, &found) != nil {
 			return
 		}
-		if seq := found.Message.Seq; lying.Load() && found.Message.Subject == "keygrove.rekey.g" {
+		if seq := found.Message.Seq; seq == lieAbout.Load() {
 			reply.Data = bytes.Replace(reply.Data, fmt.Appendf(nil, `"seq":%d`, seq), fmt.Appendf(nil, `"seq":%d`, seq+1), 1)
 		}
 		_ = m.Respond(reply.Data)
@@ -62,14 +63,16 @@ func TestAPastKeyIsNotTakenFromANeighbouringRecord(t *testing.T) {
 	sealed := sealAt(t, s.Follow(config), 2)
 	s.Rotate("g")
 
-	lying.Store(true)
+	lieAbout.Store(servicetest.Must(s.Log.Rekey.Find(ctx, before+1, "keygrove.rekey.g")).Seq)
 	config.KeepEpochs = 1
 	restarted, opened := s.Follow(config), make(chan error, 1)
 	go func() {
 		_, err := restarted.Open(ctx, sealed, nil)
 		opened <- err
 	}()
-	natstest.Eventually(t, "the wrong key is noticed", func() bool { return logs.FilterMessageSnippet("past epoch").Len() > 0 })
-	lying.Store(false)
+	natstest.Eventually(t, "the wrong key is noticed", func() bool {
+		return len(opened) > 0 || logs.FilterMessageSnippet("past epoch").Len() > 0
+	})
+	lieAbout.Store(0)
 	check(t, <-opened)
 }

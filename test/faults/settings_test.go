@@ -185,12 +185,18 @@ func TestTheLargestEventIsRejectedAndTheNextCommits(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			server, dial := link(t)
-			s := servicetest.StartOn(t, server, dial)
+			s := servicetest.StartOn(t, server, dial, func(c *coordinator.Config) { c.HeadInterval = 500 * time.Millisecond })
+			s.Enrol(team, "bob")
 			server.PublishRaw("keygrove.membership.team", "", make([]byte, 1<<20))
-			_, err := s.Publisher.Await(servicetest.Context(t), team, 1)
+			_, err := s.Publisher.Await(servicetest.Context(t), team, 2)
 			if r, ok := errors.AsType[*events.Rejection](err); !ok || r.Code != "too_large" {
 				t.Errorf("the event gave %v", err)
 			}
+			heads := servicetest.Must(server.Connect().SubscribeSync("keygrove.live.head." + team))
+			for range 5 { // by then, the idle reader has looked at its last record again
+				servicetest.Must(heads.NextMsgWithContext(servicetest.Context(t)))
+			}
+			s.Enrol(team, "carol")
 			s.Restart()
 			s.Join(team, "alice")
 		})
