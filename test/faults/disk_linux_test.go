@@ -24,7 +24,7 @@ func TestAFullDiskUnderTheEmbeddedServerLosesNothing(t *testing.T) {
 	g := m.load.groups[0]
 	var err error
 	natstest.Eventually(t, "the disk to refuse an event", func() bool {
-		_, err = g.publisher.Submit(within(t, 5*time.Second), g.name, events.Event{Op: events.OpRotate, Reason: strings.Repeat("x", 200)})
+		_, err = g.publisher.Submit(within(t, 5*time.Second), g.name, events.Event{Op: events.OpRotate, Reason: strings.Repeat("x", 4000)})
 		return err != nil
 	})
 	if _, pending := errors.AsType[*publisher.PendingError](err); !pending || !strings.Contains(err.Error(), "disk is full") {
