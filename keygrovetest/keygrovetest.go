@@ -36,7 +36,6 @@ type Service struct {
 
 	t           testing.TB
 	dir         string
-	key         trust.Key
 	server      *embedded.Server
 	coordinator *service.Service            // nil in an outage
 	members     map[string][]*member.Member // by group
@@ -56,8 +55,7 @@ func Start(t testing.TB) *Service {
 	s.Conn, err = s.server.Connect(nats.Name("keygrovetest"))
 	s.check(err)
 	t.Cleanup(s.Conn.Close)
-	s.key = s.coordinator.Key()
-	s.TrustSet = s.key.Set()
+	s.TrustSet = s.coordinator.Key().Set()
 	s.Publisher, err = publisher.New(s.Conn, publisher.Config{TrustSet: s.TrustSet, Actor: "keygrovetest"})
 	s.check(err)
 	return s
@@ -96,7 +94,7 @@ func (s *Service) Bundle(name, app string, groups ...string) string {
 	}
 	path := filepath.Join(s.t.TempDir(), "bundle.json")
 	save := func(b bundle.Bundle) error { return b.Create(path) }
-	_, err := access.Registry(datadir.Dir(s.dir).Users()).IssueBundle(s.context(), user, bundle.Bundle{Servers: []string{s.server.URL()}, Trust: string(s.key.PEM())}, save)
+	_, err := access.Registry(datadir.Dir(s.dir).Users()).IssueBundle(s.context(), user, bundle.Bundle{Servers: []string{s.server.URL()}, Trust: string(s.TrustSet.PEM())}, save)
 	s.check(err)
 	return path
 }

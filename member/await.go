@@ -1,7 +1,6 @@
 package member
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -63,7 +62,7 @@ func (m *Member) AwaitReceipt(ctx context.Context, r events.Receipt) error {
 
 // reach waits until the member holds the key of an epoch with this number, or a later one.
 func (m *Member) reach(ctx context.Context, epoch uint64) error {
-	return m.waitOrEnd(ctx, func() bool { return m.tracker.key.Epoch >= epoch })
+	return m.wait(ctx, func() bool { return m.tracker.key.Epoch >= epoch })
 }
 
 // confirm waits for a welcome that is asked for after the call, and returns its epoch.
@@ -79,28 +78,21 @@ func (m *Member) confirm(ctx context.Context) (epoch uint64, err error) {
 	return epoch, err
 }
 
-// waitForCoordinator is waitOrEnd for something that only a coordinator's answer brings about.
+// waitForCoordinator is wait for something that only a coordinator's answer brings about.
 func (m *Member) waitForCoordinator(ctx context.Context, done func() bool) error {
+	m.mu.Lock()
+	ready := done()
+	m.mu.Unlock()
+	if ready {
+		return nil // without the cost of a timer
+	}
 	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
 	defer cancel()
-	err := m.waitOrEnd(ctx, done)
+	err := m.wait(ctx, done)
 	if err == nil || !errors.Is(err, ctx.Err()) {
 		return err
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return fmt.Errorf("%w (%w)", m.unconfirmed("the key may be out of date"), err)
-}
-
-// waitOrEnd is wait that also stops, with the cause, when the member ends.
-func (m *Member) waitOrEnd(ctx context.Context, done func() bool) error {
-	var ended error
-	expired := m.wait(ctx, func() bool {
-		if done() {
-			return true
-		}
-		ended = m.ended
-		return ended != nil
-	})
-	return cmp.Or(expired, ended)
 }

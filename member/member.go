@@ -160,14 +160,17 @@ func (m *Member) change(f func()) {
 	m.changed = make(chan struct{})
 }
 
-// wait runs done under the lock after each change, until it is true or ctx ends.
+// wait runs done under the lock after each change, until it is true. It fails with the
+// cause if the member or ctx ends first.
 func (m *Member) wait(ctx context.Context, done func() bool) error {
 	for {
 		m.mu.Lock()
-		ok, changed := done(), m.changed
+		ok, ended, changed := done(), m.ended, m.changed
 		m.mu.Unlock()
 		if ok {
 			return nil
+		} else if ended != nil {
+			return ended
 		}
 		select {
 		case <-changed:

@@ -114,12 +114,6 @@ func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error)
 		}
 		return true
 	}
-	m.mu.Lock()
-	ready := settled()
-	m.mu.Unlock()
-	if ready {
-		return key, err // without the cost of a timer
-	}
 	if expired := m.waitForCoordinator(ctx, settled); expired != nil {
 		return key, expired
 	}

@@ -53,7 +53,7 @@ func (m *Member) WatchStats(ctx context.Context) iter.Seq[Stats] {
 			defer func() { last = next }()
 			return next != last
 		}
-		for m.waitOrEnd(ctx, changed) == nil {
+		for m.wait(ctx, changed) == nil {
 			if !yield(last) {
 				return
 			}

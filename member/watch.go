@@ -27,6 +27,14 @@ func (m *Member) Epoch() uint64 {
 	return m.tracker.key.Epoch
 }
 
+// FirstEpoch returns the earliest epoch that the member is entitled to: that of its join, or
+// the first of the group's shared history. A destroyed master secret may have ended later ones.
+func (m *Member) FirstEpoch() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.tracker.since
+}
+
 // Watch yields the current epoch, and then each new one. Epochs are skipped after a gap,
 // or if the caller is slow. The last thing yielded is an error: [ErrNotMember] on
 // removal, [ErrClosed], or the context's.
@@ -45,7 +53,7 @@ func (m *Member) Watch(ctx context.Context) iter.Seq2[Update, error] {
 		}()
 		for {
 			var update Update
-			err := m.waitOrEnd(ctx, func() bool {
+			err := m.wait(ctx, func() bool {
 				if len(updates) == 0 {
 					return false
 				}

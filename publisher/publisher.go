@@ -43,8 +43,8 @@ type Config struct {
 	Service string
 }
 
-// A Publisher is safe for concurrent use. It needs no
-// closing. Calls that overlap are applied in no particular order.
+// A Publisher is safe for concurrent use. It needs no closing. Calls that overlap are
+// applied in no particular order.
 type Publisher struct {
 	config Config
 	client ask.Client

@@ -63,11 +63,7 @@ func (f *changeFlags) publish(cmd *cobra.Command) error {
 		return err
 	}
 	defer nc.Close()
-	key, err := receiptKey(cmd, &f.conn)
-	if err != nil {
-		return err
-	}
-	p, err := publisher.New(nc, publisher.Config{Namespace: f.conn.Namespace(), TrustSet: key})
+	p, key, err := newPublisher(cmd, &f.conn, nc)
 	if err != nil {
 		return err
 	}
@@ -93,12 +89,14 @@ func (f *changeFlags) publish(cmd *cobra.Command) error {
 	return errors.Join(err, f.print(cmd, result))
 }
 
-func newPublisher(cmd *cobra.Command, conn *cli.Connection, nc *nats.Conn) (*publisher.Publisher, error) {
+// newPublisher also returns the keys that the Publisher checks receipts with.
+func newPublisher(cmd *cobra.Command, conn *cli.Connection, nc *nats.Conn) (*publisher.Publisher, trust.Set, error) {
 	key, err := receiptKey(cmd, conn)
 	if err != nil {
-		return nil, err
+		return nil, key, err
 	}
-	return publisher.New(nc, publisher.Config{Namespace: conn.Namespace(), TrustSet: key})
+	p, err := publisher.New(nc, publisher.Config{Namespace: conn.Namespace(), TrustSet: key})
+	return p, key, err
 }
 
 // receiptKey is zero, and receipts go unchecked, if no flag names a key to trust.

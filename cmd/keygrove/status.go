@@ -51,7 +51,7 @@ how many members use each. With --member it fails for one who is not in the grou
 				}
 				return printService(cmd.OutOrStdout(), format, status)
 			}
-			p, err := newPublisher(cmd, &conn, nc)
+			p, _, err := newPublisher(cmd, &conn, nc)
 			if err != nil {
 				return err
 			}

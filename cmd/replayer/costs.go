@@ -84,7 +84,7 @@ func (f *costsFlags) table(report *query.CostReport) *text.Table {
 	for _, c := range report.Results {
 		saved := text.Float(c.Saved, 4)
 		if f.format == cli.FormatTable {
-			saved = text.Number(fmt.Sprintf("%.1f%%", 100*c.Saved))
+			saved = text.Number(text.Percent(c.Saved))
 		}
 		t.Add(text.String(cmp.Or(c.Period, string(query.All))), text.String(cmp.Or(c.Group, "*")), text.Int(c.Changes), text.Int(c.Rekeys),
 			text.Int(c.Keys), text.Int(c.Bytes), text.Float(c.Mean, 2), text.Int(c.P99), text.Int(c.Worst), text.Int(c.Unbatched), saved,

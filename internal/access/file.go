@@ -80,10 +80,7 @@ func save(path string, list listing) (Revision, error) {
 }
 
 func writeFile(path string, content []byte) error {
-	return secretfile.Replace(path, 0o644, func(w io.Writer) error {
-		_, err := w.Write(content)
-		return err
-	})
+	return secretfile.ReplaceBytes(path, 0o644, content)
 }
 
 func format(list listing) ([]byte, error) {

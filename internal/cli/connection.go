@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/pflag"
 
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/ops/connect"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -85,7 +85,7 @@ func (c *Connection) Timeout() time.Duration { return c.options.Timeout }
 
 // TrustFile returns the path of the file or bundle with the coordinator's public key.
 func (c *Connection) TrustFile() string {
-	return cmp.Or(c.trust, c.bundle.path, filepath.Join(c.Dir(), "coordinator.pub"))
+	return cmp.Or(c.trust, c.bundle.path, datadir.Dir(c.Dir()).Trust())
 }
 
 // Trust returns the coordinator's public keys.

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -156,8 +155,10 @@ func (c *Coordinator) openKeyring(ctx context.Context, mark ledger.Head) error {
 	if key, ok := ledger.ClaimedKey(c.config.Namespace, first); ok && key != signer.Key {
 		return wrongKeyring(c.log, c.keyring)
 	}
-	if kind, _ := c.keyring.Kind(); kind != keyring.Encrypted && c.config.KeyringIdentities != nil {
-		c.logger.Warn("the keyring has secrets in the clear; run `coordinator keyring encrypt`")
+	if c.config.KeyringIdentities != nil {
+		if kind, _ := c.keyring.Kind(); kind != keyring.Encrypted {
+			c.logger.Warn("the keyring has secrets in the clear; run `coordinator keyring encrypt`")
+		}
 	}
 	return c.masters.read()
 }
@@ -174,8 +175,5 @@ func (c *Coordinator) takeName() (predecessor string, err error) {
 	c.name = host + "-" + strings.ToLower(rand.Text()[:8])
 	path := filepath.Join(c.config.Dir, nameFile)
 	last, _ := os.ReadFile(path) // without it, a lease that is left has to expire
-	return string(last), secretfile.Replace(path, 0o644, func(w io.Writer) error {
-		_, err := io.WriteString(w, c.name)
-		return err
-	})
+	return string(last), secretfile.ReplaceBytes(path, 0o644, []byte(c.name))
 }

@@ -24,15 +24,12 @@ func (r *replicatedState) finishBatch(ctx context.Context) error {
 	damage := r.ledger.CheckLoose(loose)
 	var entries []ledger.Entry
 	tip, whole := r.ledger.Membership(), false
-	for record, err := range asOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+highestMaxBatch))) {
-		var e ledger.Entry
-		if err == nil {
-			e, err = ledger.NextEntryUnder(unfinished.Rules, r.config.Namespace, tip, record)
-		}
+	records := asOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+highestMaxBatch)))
+	for e, err := range ledger.EntriesUnder(unfinished.Rules, r.config.Namespace, tip, records) {
 		if err != nil {
 			return err
 		}
-		if entries, tip, whole = append(entries, e), e.Tip, unfinished.IsLast(&e); whole {
+		if entries, whole = append(entries, e), unfinished.IsLast(&e); whole {
 			break
 		}
 	}

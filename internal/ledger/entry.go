@@ -48,12 +48,17 @@ func NextEntryUnder(rules uint64, ns events.Namespace, after Tip, r events.Recor
 // Entries hashes and parses the membership records that follow a tip, for a commit that
 // has yet to be made.
 func Entries(ns events.Namespace, after Tip, records Records) iter.Seq2[Entry, error] {
+	return EntriesUnder(projection.Rules, ns, after, records)
+}
+
+// EntriesUnder is Entries under any version of the rules.
+func EntriesUnder(rules uint64, ns events.Namespace, after Tip, records Records) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		tip := after
 		for r, err := range records {
 			var e Entry
 			if err == nil {
-				e, err = NextEntry(ns, tip, r)
+				e, err = NextEntryUnder(rules, ns, tip, r)
 			}
 			if !yield(e, err) || err != nil {
 				return

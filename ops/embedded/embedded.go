@@ -8,7 +8,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"sync"
@@ -137,10 +136,7 @@ func (s *Server) start(options *server.Options, noAuth bool) (err error) {
 
 	s.url = localURL(options.Host, addr.Port, s.cert)
 	s.watching.Go(func() { s.watchUsers(seen) })
-	return secretfile.Replace(s.dir.ServerURL(), 0o644, func(w io.Writer) error {
-		_, err := fmt.Fprintln(w, s.url)
-		return err
-	})
+	return secretfile.ReplaceBytes(s.dir.ServerURL(), 0o644, []byte(s.url+"\n"))
 }
 
 // URL returns the address at which clients on this machine reach the server.

@@ -24,11 +24,8 @@ func measureReader(ctx context.Context, b *bench) ([]figure, error) {
 	}
 	defer s.close()
 	s.config.HeadInterval = 100 * time.Millisecond
-	join, config, err := s.enrol("reader")
+	config, err := s.addMember(ctx, "reader")
 	if err != nil {
-		return nil, err
-	}
-	if err := s.load(ctx, []events.Record{join}); err != nil {
 		return nil, err
 	}
 	backlog, err := sealInEpochs(ctx, s, config, b.size(1000))

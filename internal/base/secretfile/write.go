@@ -31,6 +31,14 @@ func WriteNew(path string, perm fs.FileMode, write func(io.Writer) error) error 
 	return install(path, perm, os.Link, write)
 }
 
+// ReplaceBytes is Replace for content that is in memory.
+func ReplaceBytes(path string, perm fs.FileMode, content []byte) error {
+	return Replace(path, perm, func(w io.Writer) error {
+		_, err := w.Write(content)
+		return err
+	})
+}
+
 // Replace swaps the file for what write produces, or leaves it as it was if
 // write fails. The writer is buffered.
 func Replace(path string, perm fs.FileMode, write func(io.Writer) error) error {

@@ -72,15 +72,15 @@ type Client struct {
 
 // Status asks any current coordinator.
 func (c Client) Status(ctx context.Context) (Status, error) {
-	return c.ask(ctx, VerbStatus, ask.Question{})
+	return askAdmin[Status](ctx, c, VerbStatus, ask.Question{})
 }
 
 // Install has the leader make a master in its keyring the current one.
 func (c Client) Install(ctx context.Context, id rekey.MasterID) (Status, error) {
-	return c.ask(ctx, VerbInstall, ask.Question{Master: id.String()})
+	return askAdmin[Status](ctx, c, VerbInstall, ask.Question{Master: id.String()})
 }
 
-func (c Client) ask(ctx context.Context, verb string, q ask.Question) (Status, error) {
+func askAdmin[T any](ctx context.Context, c Client, verb string, q ask.Question) (T, error) {
 	client := ask.Client{Conn: c.Conn, Verifier: &c.Verifier}
-	return ask.Until[Status](ctx, client, signed.Status, c.Verifier.Namespace.AdminSubject(verb), q)
+	return ask.Until[T](ctx, client, signed.Status, c.Verifier.Namespace.AdminSubject(verb), q)
 }

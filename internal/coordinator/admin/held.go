@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/keygrove/keygrove/internal/protocol/ask"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
 )
 
@@ -25,6 +24,5 @@ type Held struct {
 // DropDestroyed has one coordinator drop the masters that are gone from its keyring,
 // and returns those that it still holds.
 func (c Client) DropDestroyed(ctx context.Context, coordinator string) (Held, error) {
-	client := ask.Client{Conn: c.Conn, Verifier: &c.Verifier}
-	return ask.Until[Held](ctx, client, signed.Status, c.Verifier.Namespace.AdminSubject(VerbDrop(coordinator)), ask.Question{})
+	return askAdmin[Held](ctx, c, VerbDrop(coordinator), ask.Question{})
 }

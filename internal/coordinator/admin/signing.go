@@ -52,7 +52,7 @@ func AddKey(dir datadir.Dir, ring keyring.Keyring) (trust.ID, error) {
 
 // InstallKey has the leader make a key in its keyring the one that signs.
 func (c Client) InstallKey(ctx context.Context, id trust.ID) (Status, error) {
-	return c.ask(ctx, VerbInstallKey, ask.Question{SigningKey: id})
+	return askAdmin[Status](ctx, c, VerbInstallKey, ask.Question{SigningKey: id})
 }
 
 // RetireKeys ends trust in signing keys, in a data directory's keyring and trust file.

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -45,10 +44,7 @@ func (f File) Hold() error {
 }
 
 func (f File) write(text string) error {
-	return secretfile.Replace(string(f), 0o600, func(w io.Writer) error {
-		_, err := io.WriteString(w, text)
-		return err
-	})
+	return secretfile.ReplaceBytes(string(f), 0o600, []byte(text))
 }
 
 func format(h ledger.Head) string {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -58,14 +57,7 @@ func (k Keyring) Recipients() (Recipients, error) {
 }
 
 func (k Keyring) setRecipients(to Recipients) error {
-	return replace(k.path(recipientsFile), []byte(to.text()))
-}
-
-func replace(path string, text []byte) error {
-	return secretfile.Replace(path, 0o600, func(w io.Writer) error {
-		_, err := w.Write(text)
-		return err
-	})
+	return secretfile.ReplaceBytes(k.path(recipientsFile), 0o600, []byte(to.text()))
 }
 
 // An Encryption is what [Keyring.Encrypt] did.
@@ -130,7 +122,7 @@ func (k Keyring) planEncryption(to Recipients) (result Encryption, steps []func(
 		if err != nil {
 			return result, nil, err
 		}
-		stage = append(stage, func() error { return replace(path+stagedSuffix, text) })
+		stage = append(stage, func() error { return secretfile.ReplaceBytes(path+stagedSuffix, 0o600, text) })
 		install = append(install, promote)
 	}
 	result.Secrets, result.Strays = len(paths), k.strays(paths)

@@ -162,7 +162,7 @@ func (k Keyring) copySecret(path, target string, own, to Recipients) error {
 			text, err = to.encrypt(text)
 		}
 	} else if staged, none := secretfile.Read(path + stagedSuffix); none == nil {
-		err = replace(target+stagedSuffix, staged)
+		err = secretfile.ReplaceBytes(target+stagedSuffix, 0o600, staged)
 	}
 	if err != nil {
 		return err

@@ -7,7 +7,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -210,9 +209,6 @@ func (k Keyring) WriteTrustFile(path string) error {
 		if err != nil {
 			return err
 		}
-		return secretfile.Replace(path, 0o644, func(w io.Writer) error {
-			_, err := w.Write(keys.Trust().PEM())
-			return err
-		})
+		return secretfile.ReplaceBytes(path, 0o644, keys.Trust().PEM())
 	})
 }

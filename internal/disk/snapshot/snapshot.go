@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 
@@ -56,10 +55,7 @@ func In(dataDir string, ns events.Namespace) File {
 
 // Save replaces the snapshot.
 func (f File) Save(s *signed.Signer, body []byte) error {
-	return secretfile.Replace(string(f), 0o600, func(w io.Writer) error {
-		_, err := w.Write(s.Sign(signed.Snapshot, nil, body))
-		return err
-	})
+	return secretfile.ReplaceBytes(string(f), 0o600, s.Sign(signed.Snapshot, nil, body))
 }
 
 // Load returns the snapshot, if its signature is valid and it belongs to this log.

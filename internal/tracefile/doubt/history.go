@@ -76,14 +76,14 @@ func (l *List) CheckHistory(r Row, checkOrder bool) {
 
 // compareTimes doubts a join and a leave of one member that are not in the order of their times.
 func (l *List) compareTimes(r *Row, last change) {
-	switch who := input.Quote(r.Member); {
+	switch {
 	case r.Time.IsZero() || last.time.IsZero():
 	case r.Time.Before(last.time):
 		l.AddOnce("order", fmt.Sprintf("the rows of %s run backwards in time, from line %d to line %d: "+
-			"give --order time to sort the rows, or --order file if they are in the right order", who, last.line, r.Line))
+			"give --order time to sort the rows, or --order file if they are in the right order", input.Quote(r.Member), last.line, r.Line))
 	case r.Time.Equal(last.time) && l.TiesReversed && last.orphan:
 		l.AddOnce("order", fmt.Sprintf("lines %d and %d have the same time, so it is unknown whether %s joined or left last: "+
-			"give --order reverse if the file is strictly newest first, or else correct the times", last.line, r.Line, who))
+			"give --order reverse if the file is strictly newest first, or else correct the times", last.line, r.Line, input.Quote(r.Member)))
 	}
 	if r.Unread.Columns == nil || r.Unread.Columns.HasTime || len(last.unread) == 0 {
 		return

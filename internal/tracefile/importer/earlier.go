@@ -159,8 +159,9 @@ func (r *run) markOldRows(ctx context.Context, others map[string]*otherImport, t
 	p := r.plan
 	byHash := make([]listedRow, 0, p.Events)
 	err := p.eachHash(func(row listedRow, id []byte) {
-		if byHash = append(byHash, row); others[hex.EncodeToString(id)] != nil {
-			others[hex.EncodeToString(id)].isPrefix = true
+		byHash = append(byHash, row)
+		if other := others[hex.EncodeToString(id)]; other != nil {
+			other.isPrefix = true
 		}
 	})
 	if err != nil {

@@ -176,17 +176,17 @@ func (s *Service) digest(m message) events.Digest {
 func (s *Service) receipt(ctx context.Context, group string, q ask.Question) (events.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.Patience)
 	defer cancel()
-	return ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}.Receipt(ctx, s.Namespace, group, q)
+	return s.client().Receipt(ctx, s.Namespace, group, q)
 }
 
 // committed returns the last sequence of the log that has its receipt.
 func (s *Service) committed(ctx context.Context, group string) (uint64, error) {
-	status, err := put[events.Status](ctx, s, signed.Status, s.Namespace.Subject(events.TopicAskStatus, group), ask.Question{})
+	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	defer cancel()
+	status, err := ask.Until[events.Status](ctx, s.client(), signed.Status, s.Namespace.Subject(events.TopicAskStatus, group), ask.Question{})
 	return status.Through, err
 }
 
-func put[T any](ctx context.Context, s *Service, kind signed.Kind, subject string, q ask.Question) (T, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.Patience)
-	defer cancel()
-	return ask.Until[T](ctx, ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}, kind, subject, q)
+func (s *Service) client() ask.Client {
+	return ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}
 }

@@ -13,7 +13,7 @@ import (
 
 // Lister returns what asks the service for its members.
 func (s *Service) Lister() ask.Lister {
-	return ask.Lister{Client: ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}, Namespace: s.Namespace, Patience: s.Patience}
+	return ask.Lister{Client: s.client(), Namespace: s.Namespace, Patience: s.Patience}
 }
 
 // Apply sends changes as an import of their own. It keeps no journal: what an
