@@ -41,13 +41,14 @@ func TestOneConnectionCarriesTheApplication(t *testing.T) {
 			const n = 150
 			stream, err := producer.CreateStream(ctx, jetstream.StreamConfig{Name: "ORDERS", Subjects: []string{"orders.new"}, Retention: jetstream.WorkQueuePolicy})
 			check(t, err)
+			consumer, err := worker.CreateOrUpdateConsumer(ctx, "ORDERS", jetstream.ConsumerConfig{Durable: "workers"})
+			check(t, err)
+			awaitAnswer(t, worker.Conn(), "$JS.API.CONSUMER.MSG.NEXT.ORDERS.workers", `{"no_wait":true}`)
 			request(t, producer.Conn(), &nats.Msg{Subject: "orders.new", Data: []byte("0")})
 			for i := 1; i < n; i++ {
 				_, err := producer.Publish(ctx, "orders.new", fmt.Append(nil, i))
 				check(t, err)
 			}
-			consumer, err := worker.CreateOrUpdateConsumer(ctx, "ORDERS", jetstream.ConsumerConfig{Durable: "workers"})
-			check(t, err)
 			messages, err := consumer.Messages(jetstream.PullMaxMessages(100))
 			check(t, err)
 			defer messages.Stop()
@@ -108,6 +109,9 @@ func TestOneConnectionCarriesTheApplication(t *testing.T) {
 			invoice := bytes.Repeat([]byte("x"), 4<<20)
 			objects, err := producer.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: "invoices"})
 			check(t, err)
+			for _, js := range []jetstream.JetStream{producer, worker} {
+				awaitAnswer(t, js.Conn(), "$JS.API.DIRECT.GET.OBJ_invoices.$O.invoices.M.none", "")
+			}
 			whenAnswered(t, func() error { _, err := objects.PutBytes(ctx, "one", invoice); return err })
 			objects, err = worker.ObjectStore(ctx, "invoices")
 			check(t, err)

@@ -149,6 +149,16 @@ func whenAnswered(t *testing.T, call func() error) {
 	})
 }
 
+// awaitAnswer repeats a harmless request until it is answered. On a cluster, a node drops
+// requests to a new consumer or stream, with no error, until it has heard of its subscription.
+func awaitAnswer(t *testing.T, nc *nats.Conn, subject, body string) {
+	t.Helper()
+	natstest.Eventually(t, "an answer on "+subject, func() bool {
+		_, err := nc.Request(subject, []byte(body), timeout/20)
+		return err == nil
+	})
+}
+
 func request(t *testing.T, nc *nats.Conn, m *nats.Msg) (answer *nats.Msg) {
 	t.Helper()
 	whenAnswered(t, func() (err error) { answer, err = nc.RequestMsg(m, timeout); return err })
