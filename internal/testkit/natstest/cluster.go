@@ -3,8 +3,6 @@ package natstest
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -149,21 +147,4 @@ func Dial(t testing.TB, o connect.Options, extra ...nats.Option) jetstream.JetSt
 	check(t, err)
 	t.Cleanup(js.Conn().Close)
 	return js
-}
-
-// FreePorts returns loopback ports that are free now. They lie below those that
-// systems give to outgoing connections, so they stay free while a server is down.
-func FreePorts(t testing.TB, n int) (ports []int) {
-	t.Helper()
-	for tries := 0; len(ports) < n; tries++ {
-		port := 15000 + rand.IntN(15000)
-		listener, err := net.Listen("tcp", loopback(port))
-		if err == nil {
-			defer listener.Close()
-			ports = append(ports, port)
-		} else if tries > 100*n {
-			t.Fatalf("find a free port: %v", err)
-		}
-	}
-	return ports
 }
