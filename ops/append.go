@@ -60,7 +60,7 @@ func (s *Stream) append(ctx context.Context, records []events.Record, flow jetst
 // AppendAll stores any number of records in order, with no fence, and returns the sequence
 // of the last. After an error, the first of them may be stored.
 func (s *Stream) AppendAll(ctx context.Context, records []events.Record) (last uint64, err error) {
-	for batch := range slices.Chunk(records, defaultBatchRecords) {
+	for batch := range slices.Chunk(records, jsapi.DefaultBatchLimit) {
 		last, err = s.Append(ctx, batch)
 		if jsapi.HasCode(err, jsapi.BatchTooLarge, jsapi.TooManyOpenBatches) {
 			last, err = s.publishEach(ctx, batch)

@@ -16,9 +16,6 @@ import (
 	"github.com/keygrove/keygrove/internal/base/jsapi"
 )
 
-// defaultBatchRecords is the most that a server takes in one atomic batch by default.
-const defaultBatchRecords = 1000
-
 // Limits bound one [Stream.Append] to the rekey stream.
 type Limits struct {
 	// Records is the server's limits.batch.max_msgs.
@@ -58,5 +55,5 @@ func (l *Log) batchLimit(ctx context.Context) (int, error) {
 	}
 	var answer struct{ Error jetstream.APIError }
 	_ = json.Unmarshal(reply.Data, &answer) // any other answer will meet the first real batch too
-	return cmp.Or(jsapi.BatchLimit(&answer.Error), defaultBatchRecords), nil
+	return cmp.Or(jsapi.BatchLimit(&answer.Error), jsapi.DefaultBatchLimit), nil
 }

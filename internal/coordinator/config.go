@@ -11,19 +11,18 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
+	"github.com/keygrove/keygrove/internal/ledger"
 )
 
 // Defaults and limits of a Config.
 const (
-	DefaultMaxBatch      = 4096
+	DefaultMaxBatch      = ledger.MaxBatchEvents
 	DefaultHeadInterval  = 5 * time.Second
 	DefaultSnapshotEvery = 50_000
 	DefaultWelcomeRate   = 2000
 
-	// highestMaxBatch bounds how long one commit can hold up answers.
-	highestMaxBatch = 16384
-	maxBatchWindow  = time.Minute
-	maxReplicas     = 5
+	maxBatchWindow = time.Minute
+	maxReplicas    = 5
 )
 
 // A Config describes a coordinator. Only Dir and Dial are required.
@@ -62,8 +61,8 @@ func (c Config) Check() error {
 	switch {
 	case c.Replicas < 0 || c.Replicas > maxReplicas:
 		return fmt.Errorf("--replicas must be from 1 to %d", maxReplicas)
-	case c.MaxBatch < 0 || c.MaxBatch > highestMaxBatch:
-		return fmt.Errorf("--max-batch must be from 1 to %d", highestMaxBatch)
+	case c.MaxBatch < 0 || c.MaxBatch > ledger.MaxBatchEvents:
+		return fmt.Errorf("--max-batch must be from 1 to %d", ledger.MaxBatchEvents)
 	case c.BatchWindow < 0 || c.BatchWindow > maxBatchWindow:
 		return fmt.Errorf("--batch-window must be from 0 to %s", maxBatchWindow)
 	case c.RotateEvery < 0 || c.RotateEvery > 0 && c.RotateEvery < time.Second:

@@ -19,7 +19,7 @@ func (r *replicatedState) startIntake(ctx context.Context) {
 		return
 	}
 	from, stored := r.ledger.Membership(), r.lastEvent
-	r.entries = feed.Start(ctx, 2*max(r.config.MaxBatch, DefaultMaxBatch), func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
+	r.entries = feed.Start(ctx, ledger.MaxBatchEvents, func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
 		return ledger.Entries(r.config.Namespace, from, r.eventsAfter(ctx, from.Seq, stored))
 	})
 }

@@ -24,7 +24,7 @@ func (r *replicatedState) finishBatch(ctx context.Context) error {
 	damage := r.ledger.CheckLoose(loose)
 	var entries []ledger.Entry
 	tip, whole := r.ledger.Membership(), false
-	records := asOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+highestMaxBatch)))
+	records := asOutages(r.log.Membership.Read(ctx, tip.Seq, min(stored, tip.Seq+ledger.MaxBatchEvents)))
 	for e, err := range ledger.EntriesUnder(unfinished.Rules, r.config.Namespace, tip, records) {
 		if err != nil {
 			return err

@@ -17,6 +17,8 @@ import (
 const (
 	firstWriteTimeout = 2 * time.Second
 	maxWriteTimeout   = 16 * time.Second
+	// timePerRecord is added to those, since a batch may have thousands of records.
+	timePerRecord = 250 * time.Microsecond
 )
 
 // commit signs a draft, writes it and announces it. It returns nil once the draft is in
@@ -61,7 +63,7 @@ func (r *replicatedState) sign(d *draft) ([]events.Record, ledger.Head) {
 
 // write stores the records at their sequences, or not at all.
 func (r *replicatedState) write(ctx context.Context, records []events.Record, timeout time.Duration) error {
-	writing, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
+	writing, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout+time.Duration(len(records))*timePerRecord)
 	defer cancel()
 	// A graceful stop gives the batch a moment to finish.
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(firstWriteTimeout, cancel) })()

@@ -31,7 +31,7 @@ func (l *Ledger) Draft(masters rekey.Masters) (*Draft, error) {
 	case len(l.installations) == 0:
 		return nil, errNoMaster
 	}
-	d := l.draft(l.close())
+	d := l.draft(l.endBatch())
 	d.commit.Wrapped = make([]rekey.Masked, len(d.Rekeys))
 	err := parallel.Chunks(len(d.Rekeys), groupsAtOnce, func(from, to int) (err error) {
 		for i := from; i < to && err == nil; i++ {
@@ -58,7 +58,7 @@ func (l *Ledger) DraftInstallation(id rekey.MasterID, recovery bool, now time.Ti
 
 func (l *Ledger) install(in Installation) *Step {
 	l.installations = append(l.installations, in)
-	step := l.close()
+	step := l.endBatch()
 	step.Installed = &in
 	return step
 }

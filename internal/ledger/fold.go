@@ -61,7 +61,7 @@ func (l *Ledger) Fold(b *Batch, checks Checks) (*Step, error) {
 	if c.Master != l.Master() || len(l.installations) == 0 {
 		return nil, commitFault(l.verifier.Namespace, c, "names a master that is not the current one")
 	}
-	step := l.close()
+	step := l.endBatch()
 	if len(b.Records) != len(step.Rekeys)+len(step.Receipts) || len(c.Wrapped) != len(step.Rekeys) {
 		return nil, commitFault(l.verifier.Namespace, c, fmt.Sprintf("should have %d rekey events and receipts for %d groups", len(step.Rekeys), len(step.Receipts)))
 	}

@@ -145,7 +145,7 @@ func (l *Ledger) foldKeyChange(b *Batch) (*Step, error) {
 		return nil, commitFault(l.verifier.Namespace, c, "covers no event, and does not install one new signing key")
 	}
 	l.changeKey(*b.KeyChange)
-	return l.close(), nil
+	return l.endBatch(), nil
 }
 
 func (l *Ledger) changeKey(change KeyChange) {

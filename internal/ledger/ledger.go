@@ -5,9 +5,7 @@
 package ledger
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/keygrove/keygrove/events"
@@ -15,14 +13,6 @@ import (
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/rekey"
 	"github.com/keygrove/keygrove/tree"
-)
-
-// Bounds on a batch's records.
-const (
-	// MaxBatchRecords is the most that the format allows.
-	MaxBatchRecords = 16384
-	// DefaultBatchRecords is the most that a server takes unless it is set to take more.
-	DefaultBatchRecords = 1000
 )
 
 // A Ledger is the fold of a log, with where every key came from. It is not safe for
@@ -36,31 +26,15 @@ type Ledger struct {
 	leavesUnder   map[rekey.MasterID]int
 	commits       uint64
 	rules         uint64     // of the last event. A batch that only installs a master keeps them.
-	respelled     rekey.Hash // see Commit.respelled
+	respelled     rekey.Hash // of subjects that version 1 hashed wrongly: see Commit.respelled
 	membership    Tip
 	open          openBatch
-}
-
-// An openBatch gathers the events applied since the last commit.
-type openBatch struct {
-	marks        []mark
-	groups       []*touchedGroup // in order of first event
-	byName       map[string]*touchedGroup
-	nodes        int
-	receiptBytes int
-}
-
-type touchedGroup struct {
-	events.Receipts
-	nodes int
 }
 
 var (
 	errOpenBatch = errors.New("events await a commit")
 	errNoMaster  = errors.New("no master is installed")
 )
-
-func (l *Ledger) isOpen() bool { return len(l.open.marks) > 0 }
 
 // New returns the Ledger of an empty log.
 func New(v signed.Verifier) *Ledger {
@@ -160,71 +134,6 @@ func (l *Ledger) trackLeaf(e *Entry, g *projection.Group, leaf tree.Ref) {
 	}
 }
 
-// plainReceiptBytes bounds a receipt that has no text.
-const plainReceiptBytes = len(`{"seq":,"digest":"","outcome":"applied","epoch":,"context":""},`) + 2*20 + 4*len(events.Digest{})
-
-func (b *openBatch) add(e *Entry, result projection.Result) {
-	touched, ok := b.byName[e.Group]
-	if !ok {
-		touched = &touchedGroup{Receipts: events.Receipts{Group: e.Group}}
-		b.byName[e.Group], b.groups = touched, append(b.groups, touched)
-	}
-	b.marks = append(b.marks, e.mark())
-	if receipts := touched.Receipts.Receipts; len(receipts) == cap(receipts) {
-		touched.Receipts.Receipts = slices.Grow(receipts, len(receipts)) // append alone would copy a long list five times over
-	}
-	touched.Receipts.Receipts = append(touched.Receipts.Receipts, result.Receipt)
-
-	if b.receiptBytes += plainReceiptBytes; result.Receipt.Reason != "" || len(result.Receipt.Ignored) > 0 {
-		b.receiptBytes += len(result.Receipt.AppendJSON(nil))
-	}
-	if result.Group != nil {
-		pending := result.Group.Tree.Pending()
-		b.nodes, touched.nodes = b.nodes+pending-touched.nodes, pending
-	}
-}
-
-// Limits bound one batch.
-type Limits struct {
-	Events int
-	// Records is the most that the server takes in one batch. Zero means DefaultBatchRecords.
-	Records int
-	// Payload is the most bytes that the server takes in one message.
-	Payload int
-}
-
-// Payload limits. No weights make a path of much over 4,000 nodes, so at
-// SafePayload or more, one event always fits in the room that Full leaves.
-const (
-	MinPayload  = 64 << 10
-	SafePayload = 512 << 10
-)
-
-// recordsPerGroup are a rekey event and receipts. A batch also has its commit record.
-const recordsPerGroup = 2
-
-// Check reports a server's limit that leaves no room for a batch.
-func (l Limits) Check() error {
-	switch {
-	case l.Records <= recordsPerGroup:
-		return fmt.Errorf("its limits.batch.max_msgs is %d; raise it to 1000", l.Records)
-	case l.Payload < MinPayload:
-		return fmt.Errorf("its max_payload is %d bytes, or the rekey stream's max_msg_size is; raise it to 1MB", l.Payload)
-	}
-	return nil
-}
-
-// Full reports whether the open batch must be drafted before the next event.
-func (l *Ledger) Full(limits Limits) bool {
-	b := &l.open
-	// The second bound lets a record pass a leaf node in base64, as the JSON API sends it.
-	budget := min(limits.Payload-min(limits.Payload, SafePayload)/2, limits.Payload/10*7)
-	commitBytes := (len(b.marks)+len(b.groups)*recordsPerGroup)*len(mark{}) + len(b.groups)*len(rekey.Masked{})
-	return len(b.marks) >= limits.Events ||
-		(len(b.groups)+1)*recordsPerGroup >= min(cmp.Or(limits.Records, DefaultBatchRecords), MaxBatchRecords) ||
-		b.nodes*rekey.MaxNodeSize >= budget || b.receiptBytes >= budget || commitBytes >= budget
-}
-
 // A Step is what one commit did.
 type Step struct {
 	Rekeys   []Rekey
@@ -242,8 +151,8 @@ type Rekey struct {
 	Position rekey.Position
 }
 
-// close ends the open batch. The rekey events that it returns lack key material.
-func (l *Ledger) close() *Step {
+// endBatch moves each changed group to its next epoch. The rekey events that it returns lack key material.
+func (l *Ledger) endBatch() *Step {
 	l.commits++
 	step := &Step{marks: l.open.marks}
 	for _, change := range l.state.Commit() {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
 	"github.com/keygrove/keygrove/tree"
@@ -103,7 +104,7 @@ func TestNoBurstPassesThePayloadLimit(t *testing.T) {
 			t.Errorf("%s does not fit %d bytes, or is too small to tell", burst.name, burst.payload)
 		}
 		for _, batch := range l.Batches {
-			if len(batch.Records)+1 > ledger.DefaultBatchRecords {
+			if len(batch.Records)+1 > jsapi.DefaultBatchLimit {
 				t.Errorf("%s: a batch of %d records", burst.name, len(batch.Records)+1)
 			}
 		}
@@ -122,5 +123,28 @@ func TestABatchHoldsAtMostTheEventsAllowed(t *testing.T) {
 	}
 	if fmt.Sprint(sizes) != "[3 3 1]" {
 		t.Errorf("batches of %v", sizes)
+	}
+}
+
+func TestManySmallGroupsShareABatchOfBoundedSize(t *testing.T) {
+	const groups = 400
+	for events, oneBatch := range map[int]bool{5 * groups: true, 40 * groups: false} {
+		l := ledgertest.New(t, 1)
+		l.Limits.Payload = ledger.MinPayload
+		for i := range events {
+			l.Publish(fmt.Sprint("g", i%groups), fmt.Sprintf(`{"op":"join","member":"%d"}`, i))
+		}
+		if batches := len(l.Commit()); (batches == 1) != oneBatch {
+			t.Errorf("%d events took %d batches", events, batches)
+		}
+		for _, batch := range l.Batches {
+			size := 0
+			for _, r := range batch.Records {
+				size += len(r.Data)
+			}
+			if size > 16*ledger.MinPayload {
+				t.Errorf("%d events: a batch of %d bytes", events, size)
+			}
+		}
 	}
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/archive"
-	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/recovery"
@@ -206,7 +205,7 @@ func TestNoMemberHearsAKeyFromTheMiddleOfARecovery(t *testing.T) {
 	live, err := site.JetStream.Conn().SubscribeSync("keygrove.live.>")
 	check(t, err)
 	roster := s.roster("alice")
-	for i := range 2 * coordinator.DefaultMaxBatch {
+	for i := range 9000 { // the receipts fill more than two commits
 		roster[recovery.GroupMember{Group: group, Member: fmt.Sprint(i)}] = events.KeyID{}
 	}
 	// Bob's identity was replaced.

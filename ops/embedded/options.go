@@ -13,13 +13,11 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/keygrove/keygrove/internal/base/datadir"
+	"github.com/keygrove/keygrove/internal/ledger"
 )
 
 // authTimeout leaves room for thousands of members that reconnect at once.
 const authTimeout = 10 * time.Second
-
-// batchRecords lets one commit cover thousands of groups, so that events share signatures.
-const batchRecords = 16384
 
 // options checks the configuration, and returns all of the server's but the users and TLS.
 func (c Config) options() (*server.Options, error) {
@@ -55,7 +53,7 @@ func (c Config) options() (*server.Options, error) {
 		StoreDir:          datadir.Dir(c.Dir).Store(),
 		SyncAlways:        true,
 		JetStreamMaxStore: c.MaxStore,
-		JetStreamLimits:   server.JSLimitOpts{MaxBatchSize: batchRecords},
+		JetStreamLimits:   server.JSLimitOpts{MaxBatchSize: ledger.MaxBatchRecords}, // so that many groups share a commit
 
 		DisableJetStreamBanner: true,
 	}

@@ -34,16 +34,8 @@ func measureGroups(ctx context.Context, b *bench) ([]figure, error) {
 	if err := b.profile("idle", func() error { return timeReceipts(ctx, s, t, b.size(1000), &receipts) }); err != nil {
 		return nil, err
 	}
-	larger := *b
-	larger.row, s.config.MaxBatch = b.row+"-max-batch", 16384
-	largerBacklog, err := larger.timeBacklog(ctx, s, t, b.size(50_000))
-	if err != nil {
-		return nil, err
-	}
-	largerBacklog.what = "the same with --max-batch 16384"
 	return []figure{
 		backlog,
-		largerBacklog,
 		{what: "join to receipt, p50", unit: seconds, keygrove: receipts.median()},
 		{what: "join to receipt, p99", unit: seconds, keygrove: receipts.percentile(99)},
 	}, nil

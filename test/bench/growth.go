@@ -9,7 +9,6 @@ import (
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/text"
-	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/rekey"
@@ -18,6 +17,9 @@ import (
 
 // measureGrowth leaves out the server and the signatures. They cost the same at any
 // size, and so would flatter the ratio.
+// batchEvents is about as many events of one group as a commit holds.
+const batchEvents = 4096
+
 func measureGrowth(ctx context.Context, b *bench) ([]figure, error) {
 	small, err := newFold(b.size(10_000))
 	if err != nil {
@@ -32,7 +34,7 @@ func measureGrowth(ctx context.Context, b *bench) ([]figure, error) {
 		name   string
 		batch  int
 		target target
-	}{{"alone", 1, target{atMost: 4}}, {"batched", coordinator.DefaultMaxBatch, target{}}} {
+	}{{"alone", 1, target{atMost: 4}}, {"batched", batchEvents, target{}}} {
 		changes := b.size(100_000)
 		small.times, large.times = nil, nil
 		for _, f := range slices.Repeat([]*fold{small, large}, b.runs) {
@@ -75,7 +77,7 @@ func newFold(members int) (*fold, error) {
 	if _, err := f.ledger.DraftInstallation(master.ID(), false, time.Now()); err != nil {
 		return nil, err
 	}
-	return f, f.commit(f.traffic.grow(members), coordinator.DefaultMaxBatch)
+	return f, f.commit(f.traffic.grow(members), batchEvents)
 }
 
 func (f *fold) commit(records []events.Record, batchSize int) error {

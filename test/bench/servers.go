@@ -42,7 +42,7 @@ func (n *network) Close() {
 }
 
 // jetStream is the JetStream block of deploy/cluster/nats.conf.
-const jetStream = "jetstream { store_dir: %q, sync_interval: always, limits { batch { max_msgs: 16384 } } }\n"
+const jetStream = "jetstream { store_dir: %q, sync_interval: always, limits { batch { max_msgs: 32768 } } }\n"
 
 func (n *network) add(config string) error {
 	options := &server.Options{NoSigs: true, NoLog: true}

@@ -14,7 +14,7 @@ import (
 	"github.com/synadia-io/orbit.go/jetstreamext"
 
 	"github.com/keygrove/keygrove/events"
-	"github.com/keygrove/keygrove/internal/ledger"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 )
 
 const (
@@ -32,7 +32,7 @@ func store(ctx context.Context, nc *nats.Conn, records []events.Record) error {
 	}
 	defer func() { _ = acks.Unsubscribe() }()
 	inFlight := 0
-	for batch := range slices.Chunk(records, ledger.DefaultBatchRecords) {
+	for batch := range slices.Chunk(records, jsapi.DefaultBatchLimit) {
 		if err := sendBatch(nc, batch, acks.Subject); err != nil {
 			return err
 		}

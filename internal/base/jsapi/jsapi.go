@@ -10,6 +10,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
+// DefaultBatchLimit is the most messages in an atomic batch, unless the server is set to take more.
+const DefaultBatchLimit = 1000
+
 // Subject returns where to send a request about a stream, such as "STREAM.MSG.GET".
 func Subject(js jetstream.JetStream, verb, stream string) string {
 	prefix := cmp.Or(js.Options().APIPrefix, jetstream.DefaultAPIPrefix)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/projection"
@@ -27,7 +28,7 @@ type Log struct {
 	Ledger *ledger.Ledger
 	// Rules is the version under which events are committed. At first it is today's.
 	Rules uint64
-	// Limits bound each batch. At first only the usual payload of 1 MiB does.
+	// Limits bound each batch. At first they are those of a server with default settings.
 	Limits ledger.Limits
 	// Now is the clock. It moves on by a millisecond for each event and each commit.
 	Now time.Time
@@ -57,7 +58,7 @@ func NewIn(t testing.TB, seed uint64, ns events.Namespace) *Log {
 		Masters:    rekey.Masters{},
 		Ledger:     ledger.New(signer.Verifier),
 		Rules:      projection.Rules,
-		Limits:     ledger.Limits{Events: math.MaxInt, Payload: 1 << 20},
+		Limits:     ledger.Limits{Events: math.MaxInt, Records: jsapi.DefaultBatchLimit, Payload: 1 << 20},
 		Now:        time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC),
 		t:          t,
 		seed:       seed,
