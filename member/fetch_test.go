@@ -17,12 +17,13 @@ import (
 )
 
 func TestNobodyIsRefusedWhileTheirJoinWaits(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t, func(c *coordinator.Config) { c.BatchWindow = time.Second }), servicetest.Context(t)
 	nc := s.Server.Connect()
 	for _, op := range []string{"join", "refresh"} {
-		identity := servicetest.Must(member.GenerateIdentity(member.X25519))
+		identity := must(member.GenerateIdentity(member.X25519))
 		event := fmt.Appendf(nil, `{"op":%q,"member":"alice","key_id":%q}`, op, identity.KeyID())
-		servicetest.Must(nc.RequestWithContext(ctx, "keygrove.membership."+group, event))
+		must(nc.RequestWithContext(ctx, "keygrove.membership."+group, event))
 
 		config := member.Config{Group: group, Name: "eve", Identity: identity, Trust: s.Key()}
 		_, err := member.Follow(ctx, nc, config)
@@ -33,6 +34,7 @@ func TestNobodyIsRefusedWhileTheirJoinWaits(t *testing.T) {
 }
 
 func TestABadAnswerIsAskedAgainAndNeverBlamesTheData(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	config := s.Enrol(group, "alice")
 	sealed := seal(t, s.Follow(config), 1, "hello")
@@ -49,7 +51,7 @@ func TestABadAnswerIsAskedAgainAndNeverBlamesTheData(t *testing.T) {
 	alice := p.follow(config)
 
 	p.breakAnswers()
-	_, err := alice.Open(briefly(t), sealed, nil)
+	_, err := alice.Open(shortContext(t), sealed, nil)
 	if wantError(t, err, member.ErrUnreachable); member.IsPermanent(err) {
 		t.Errorf("%v counts as permanent", err)
 	}
@@ -58,10 +60,11 @@ func TestABadAnswerIsAskedAgainAndNeverBlamesTheData(t *testing.T) {
 }
 
 func setHistory(t *testing.T, s *servicetest.Service, history events.Duration) uint64 {
-	return servicetest.Must(s.Publisher.Configure(servicetest.Context(t), group, events.Settings{History: history})).Epoch
+	return must(s.Publisher.Configure(servicetest.Context(t), group, events.Settings{History: history})).Epoch
 }
 
 func TestANewcomerReadsTheSharedHistoryInBlocks(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	alice := s.Join(group, "alice")
 	private := seal(t, alice, 1, "private")
@@ -95,18 +98,20 @@ func TestANewcomerReadsTheSharedHistoryInBlocks(t *testing.T) {
 }
 
 func TestAMemberThatOnlyOpensIsSentNothing(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t, quickHeads), servicetest.Context(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
-	config.MaxStaleness = 10 * time.Millisecond
+	config.MaxStaleness = time.Second
 	nc := s.Server.Connect()
-	alice := servicetest.Must(member.Follow(ctx, nc, config))
+	alice := must(member.Follow(ctx, nc, config))
 	defer alice.Close()
 	wantOpen(t, alice, seal(t, bob, alice.Epoch(), "hello"), "hello")
 
 	before := nc.Stats().InMsgs
-	heads := servicetest.Must(s.Server.Connect().SubscribeSync("keygrove.live.head." + group))
+	natstest.Eventually(t, "alice is stale", func() bool { return alice.Stats().Staleness > config.MaxStaleness })
+	heads := must(s.Server.Connect().SubscribeSync("keygrove.live.head." + group))
 	for range 5 {
-		servicetest.Must(heads.NextMsgWithContext(ctx))
+		must(heads.NextMsgWithContext(ctx))
 	}
 	if got := nc.Stats().InMsgs - before; got != 0 {
 		t.Errorf("an idle reader got %d messages", got)

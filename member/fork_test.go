@@ -26,7 +26,7 @@ func loseAnEpoch(t *testing.T, s *servicetest.Service, config member.Config) (*m
 	p := newRelay(t, s)
 	m := p.follow(config)
 	epoch := s.Rotate(group)
-	p.deliver(p.nextRekey())
+	p.deliver(p.rekeyEvent(epoch))
 	sealed := seal(t, m, epoch, "lost")
 	rollBack()
 	s.Restart()
@@ -34,6 +34,7 @@ func loseAnEpoch(t *testing.T, s *servicetest.Service, config member.Config) (*m
 }
 
 func TestAWaitEndsOnTheHistoryOfTheReceipt(t *testing.T) {
+	t.Parallel()
 	for name, await := range map[string]func(context.Context, *member.Member, events.Receipt) error{
 		"Await":        func(ctx context.Context, m *member.Member, r events.Receipt) error { return m.Await(ctx, r.Epoch) },
 		"AwaitReceipt": func(ctx context.Context, m *member.Member, r events.Receipt) error { return m.AwaitReceipt(ctx, r) },
@@ -61,6 +62,7 @@ func TestAWaitEndsOnTheHistoryOfTheReceipt(t *testing.T) {
 }
 
 func TestAReceiptOfALostHistoryIsNeverReached(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	kept, err := s.Publisher.Join(ctx, group, "bob", events.KeyID{})
 	config := s.Enrol(group, "alice")
@@ -85,6 +87,7 @@ func TestAReceiptOfALostHistoryIsNeverReached(t *testing.T) {
 }
 
 func TestAForkIsReportedAfterTheLogHasPassedIt(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t, quickHeads), servicetest.Context(t)
 	bobConfig := s.Enrol(group, "bob")
 	alice, p, _ := loseAnEpoch(t, s, s.Enrol(group, "alice"))
@@ -108,6 +111,7 @@ func TestAForkIsReportedAfterTheLogHasPassedIt(t *testing.T) {
 }
 
 func TestAGapAloneIsNoFork(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t, quickHeads)
 	p := newRelay(t, s)
 	alice := p.follow(s.Enrol(group, "alice"))
@@ -120,6 +124,7 @@ func TestAGapAloneIsNoFork(t *testing.T) {
 }
 
 func TestDataOfALostEpochIsNotCalledForged(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t, quickHeads), servicetest.Context(t)
 	bobConfig, carolConfig := s.Enrol(group, "bob"), s.Enrol(group, "carol")
 	bobConfig.KeepEpochs = 1
@@ -143,13 +148,14 @@ func TestDataOfALostEpochIsNotCalledForged(t *testing.T) {
 
 // A member that only opens hears no heads, so it must ask before it relies on an epoch's number.
 func TestAStaleReaderDoesNotAnswerFromALostHistory(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	bobConfig := s.Enrol(group, "bob")
 	rollBack := s.Checkpoint()
 	s.Restart()
 	s.Rotate(group)
 	config := s.Enrol(group, "alice") // in epoch 3
-	config.MaxStaleness = 200 * time.Millisecond
+	config.MaxStaleness = time.Second
 	p := newRelay(t, s)
 	opener, exporter, refused := p.follow(config), p.follow(config), p.follow(config)
 	rollBack()
@@ -160,21 +166,22 @@ func TestAStaleReaderDoesNotAnswerFromALostHistory(t *testing.T) {
 	if wantError(t, err, member.ErrNotMember); refused.Stats().Forks != 1 {
 		t.Errorf("a member whose join was lost reports no fork: %v", err)
 	}
-	servicetest.Must(s.Publisher.Join(ctx, group, "alice", config.Identity.KeyID())) // now in epoch 2
+	must(s.Publisher.Join(ctx, group, "alice", config.Identity.KeyID())) // now in epoch 2
 	bob := s.Follow(bobConfig)
 	wantOpen(t, opener, seal(t, bob, 2, "hello"), "hello")
 	epoch := s.Rotate(group)
-	if hers := servicetest.Must(exporter.ExportAt(ctx, epoch, "label", 32)); !bytes.Equal(hers, servicetest.Must(bob.ExportAt(ctx, epoch, "label", 32))) {
+	if hers := must(exporter.ExportAt(ctx, epoch, "label", 32)); !bytes.Equal(hers, must(bob.ExportAt(ctx, epoch, "label", 32))) {
 		t.Errorf("the members disagree on epoch %d", epoch)
 	}
 }
 
 func TestAWaitDoesNotEndOnAKeyThatIsInDoubt(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t, quickHeads), servicetest.Context(t)
 	s.Enrol(group, "bob")
 	config, rollBack := s.Enrol(group, "alice"), s.Checkpoint()
 	s.Restart()
-	lost := servicetest.Must(s.Publisher.Leave(ctx, group, "bob"))
+	lost := must(s.Publisher.Leave(ctx, group, "bob"))
 	p := newRelay(t, s)
 	alice := p.follow(config)
 	rollBack()
@@ -183,10 +190,10 @@ func TestAWaitDoesNotEndOnAKeyThatIsInDoubt(t *testing.T) {
 	p.breakAnswers()
 	p.heads.Store(true)
 	natstest.Eventually(t, "alice stops sealing", func() bool {
-		_, err := alice.Seal(briefly(t), nil, nil)
+		_, err := alice.Seal(shortContext(t), nil, nil)
 		return err != nil
 	})
-	for _, err := range []error{alice.AwaitReceipt(briefly(t), lost.Receipt), alice.Await(briefly(t), lost.Epoch)} {
+	for _, err := range []error{alice.AwaitReceipt(shortContext(t), lost.Receipt), alice.Await(shortContext(t), lost.Epoch)} {
 		if !errors.Is(err, member.ErrUnreachable) {
 			t.Errorf("got %v", err)
 		}

@@ -22,6 +22,7 @@ type modelEpoch struct {
 
 // The settings are about as long as a few commits take, so the log's own times fall on both sides.
 func TestEachFetchFollowsTheRuleOfSharedHistory(t *testing.T) {
+	t.Parallel()
 	settings := []time.Duration{0, time.Millisecond, 4 * time.Millisecond, 20 * time.Millisecond, 100 * time.Millisecond, math.MaxInt64}
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	random := rand.New(rand.NewPCG(1, 10))
@@ -39,7 +40,7 @@ func TestEachFetchFollowsTheRuleOfSharedHistory(t *testing.T) {
 		default:
 			s.Rotate(group)
 		}
-		epochs = append(epochs, modelEpoch{servicetest.Must(s.Log.Membership.Get(ctx, uint64(step+1))).Time, setting})
+		epochs = append(epochs, modelEpoch{must(s.Log.Membership.Get(ctx, uint64(step+1))).Time, setting})
 		for i := range epochs {
 			epochs[i].shortest = min(epochs[i].shortest, setting)
 		}

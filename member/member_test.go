@@ -53,6 +53,7 @@ func wantRefusal(t *testing.T, m *member.Member, sealed []byte, want error) {
 }
 
 func TestOnlyTodaysMembersRead(t *testing.T) {
+	t.Parallel()
 	for _, algorithm := range []events.Algorithm{events.Balanced, events.Alg1, events.Alg2, events.Alg3, events.Alg4, events.Reshape} {
 		t.Run(string(algorithm), func(t *testing.T) {
 			s, ctx := servicetest.Start(t), servicetest.Context(t)
@@ -76,6 +77,7 @@ func TestOnlyTodaysMembersRead(t *testing.T) {
 }
 
 func TestBothSuitesAreWelcomed(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice := s.Join(group, "alice")
 	for _, suite := range []member.Suite{member.MLKEM768X25519, member.X25519} {
@@ -93,6 +95,7 @@ func TestBothSuitesAreWelcomed(t *testing.T) {
 }
 
 func TestMembersFollowWithoutBackwardSecrecy(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	if _, err := s.Publisher.Configure(ctx, group, events.Settings{BackwardSecrecy: new(false)}); err != nil {
 		t.Fatal(err)
@@ -109,6 +112,7 @@ func TestMembersFollowWithoutBackwardSecrecy(t *testing.T) {
 }
 
 func TestChangedDataIsForged(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice, stranger := s.Join(group, "alice"), s.Join("other", "alice")
 	sealed, err := alice.Seal(ctx, []byte("hello"), []byte("invoice 7"))
@@ -133,6 +137,7 @@ func TestChangedDataIsForged(t *testing.T) {
 }
 
 func TestFollowSaysWhyItCannot(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice, bob := s.Enrol(group, "alice"), s.Enrol(group, "bob")
 	for name, c := range map[string]struct {
@@ -154,6 +159,7 @@ func TestFollowSaysWhyItCannot(t *testing.T) {
 }
 
 func TestOldEpochsAreDroppedAndFetchedAgain(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	config := s.Enrol(group, "alice")
 	config.KeepEpochs = 2
@@ -167,7 +173,7 @@ func TestOldEpochsAreDroppedAndFetchedAgain(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantOpen(t, alice, sealed[9], "9")
-	_, err := alice.Open(briefly(t), sealed[8], nil)
+	_, err := alice.Open(shortContext(t), sealed[8], nil)
 	wantError(t, err, member.ErrUnreachable)
 
 	s.Restart()
@@ -182,6 +188,7 @@ func TestOldEpochsAreDroppedAndFetchedAgain(t *testing.T) {
 }
 
 func TestRefreshKeepsAMemberAndANewIdentityLocksTheOldOut(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	config := s.Enrol(group, "alice")
 	alice, bob := s.Follow(config), s.Join(group, "bob")
@@ -205,6 +212,7 @@ func TestRefreshKeepsAMemberAndANewIdentityLocksTheOldOut(t *testing.T) {
 }
 
 func TestExportedSecretsAgree(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice, bob := s.Join(group, "alice"), s.Join(group, "bob")
 	secret, epoch, err := bob.Export(ctx, "srtp", 48)
@@ -224,6 +232,7 @@ func TestExportedSecretsAgree(t *testing.T) {
 }
 
 func TestWatchTellsOfEachEpochAndOfRemoval(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Enrol(group, "bob")
 	var got []string
@@ -273,6 +282,7 @@ func TestManySendersDuringChurn(t *testing.T) {
 }
 
 func TestCloseForgetsKeys(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	alice := s.Join(group, "alice")
 	sealed := seal(t, alice, 1, "hello")

@@ -13,17 +13,18 @@ import (
 )
 
 func TestAMessageOpensOnlyOnItsSubject(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice, js := s.Join(group, "alice"), s.Server.JetStream()
 	plain := &nats.Msg{Subject: "orders.new", Header: nats.Header{"Trace": {"7"}}, Data: []byte("two teas")}
-	sealed := servicetest.Must(alice.SealMsg(ctx, plain))
+	sealed := must(alice.SealMsg(ctx, plain))
 	if string(plain.Data) != "two teas" || bytes.Contains(sealed.Data, plain.Data) || sealed.Header.Get("Trace") != "7" {
 		t.Fatalf("%+v was sealed as %+v", plain, sealed)
 	}
 
-	stream := servicetest.Must(js.CreateStream(ctx, jetstream.StreamConfig{Name: "ORDERS", Subjects: []string{"orders.*"}}))
-	servicetest.Must(js.PublishMsg(ctx, sealed))
-	delivered := servicetest.Must(servicetest.Must(stream.CreateConsumer(ctx, jetstream.ConsumerConfig{})).Next())
+	stream := must(js.CreateStream(ctx, jetstream.StreamConfig{Name: "ORDERS", Subjects: []string{"orders.*"}}))
+	must(js.PublishMsg(ctx, sealed))
+	delivered := must(must(stream.CreateConsumer(ctx, jetstream.ConsumerConfig{})).Next())
 	if got, err := alice.OpenJetStreamMsg(ctx, delivered); err != nil || string(got) != "two teas" {
 		t.Errorf("opened %q, %v", got, err)
 	}
@@ -37,6 +38,7 @@ func TestAMessageOpensOnlyOnItsSubject(t *testing.T) {
 }
 
 func TestStatsTellOfEachChangeUntilTheEnd(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	alice := s.Join(group, "alice")
 	steps := []func(){func() { s.Rotate(group) }, func() { s.Leave(group, "alice") }}

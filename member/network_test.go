@@ -11,13 +11,16 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/keygrove/keygrove/internal/coordinator"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
+	"github.com/keygrove/keygrove/rekey"
+	"github.com/keygrove/keygrove/trust"
 )
 
-// briefly is for a call that can only end by running out of time.
-func briefly(t *testing.T) context.Context {
+// shortContext is for a call that is expected to time out.
+func shortContext(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	t.Cleanup(cancel)
 	return ctx
@@ -29,13 +32,14 @@ type relay struct {
 	t       *testing.T
 	server  *natstest.Server
 	conn    *nats.Conn
+	keys    trust.Set
 	rekeys  *nats.Subscription
 	heads   atomic.Bool                         // are passed on
 	answers atomic.Pointer[func([]byte) []byte] // changes welcomes; nil passes them on
 }
 
 func newRelay(t *testing.T, s *servicetest.Service) *relay {
-	p := &relay{t: t, server: natstest.Start(t)}
+	p := &relay{t: t, server: natstest.Start(t), keys: s.Trust()}
 	p.conn = p.server.Connect()
 	origin := s.Server.Connect()
 	var errs [3]error
@@ -68,12 +72,16 @@ func (p *relay) follow(config member.Config) *member.Member {
 	return m
 }
 
-func (p *relay) nextRekey() []byte {
-	m, err := p.rekeys.NextMsgWithContext(servicetest.Context(p.t))
-	if err != nil {
-		p.t.Fatal(err)
+// rekeyEvent returns the service's message for an epoch. It skips earlier ones, which a
+// coordinator may have announced just after the relay subscribed.
+func (p *relay) rekeyEvent(epoch uint64) []byte {
+	for {
+		m := must(p.rekeys.NextMsgWithContext(servicetest.Context(p.t)))
+		body := must(signed.NewVerifier(p.keys, "").Open(signed.Rekey, nil, m.Data))
+		if must(rekey.ParseEvent(body)).Epoch == epoch {
+			return m.Data
+		}
 	}
-	return m.Data
 }
 
 func (p *relay) deliver(messages ...[]byte) {
@@ -91,6 +99,7 @@ func (p *relay) breakAnswers() {
 func quickHeads(c *coordinator.Config) { c.HeadInterval = 20 * time.Millisecond }
 
 func TestBadAndRepeatedRekeysChangeNothing(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
 	p := newRelay(t, s)
@@ -100,7 +109,7 @@ func TestBadAndRepeatedRekeysChangeNothing(t *testing.T) {
 	var genuine [][]byte
 	for range 3 {
 		epoch := s.Rotate(group)
-		next := p.nextRekey()
+		next := p.rekeyEvent(epoch)
 		for i := range next {
 			changed := bytes.Clone(next)
 			changed[i] ^= 1
@@ -118,6 +127,7 @@ func TestBadAndRepeatedRekeysChangeNothing(t *testing.T) {
 }
 
 func TestAGapStopsSealingUntilAGenuineWelcome(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
 	p := newRelay(t, s)
@@ -132,10 +142,9 @@ func TestAGapStopsSealingUntilAGenuineWelcome(t *testing.T) {
 
 	s.Rotate(group)
 	epoch := s.Rotate(group)
-	p.nextRekey()
-	p.deliver(p.nextRekey())
+	p.deliver(p.rekeyEvent(epoch))
 	natstest.Eventually(t, "alice refuses the replayed welcome", func() bool {
-		_, err := alice.Seal(briefly(t), nil, nil)
+		_, err := alice.Seal(shortContext(t), nil, nil)
 		return errors.Is(err, member.ErrForged)
 	})
 	if alice.Epoch() != epoch-2 {
@@ -146,6 +155,7 @@ func TestAGapStopsSealingUntilAGenuineWelcome(t *testing.T) {
 }
 
 func TestAHeadRevealsAMissedLastRekey(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t, quickHeads)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
 	config.MaxStaleness = time.Hour
@@ -157,6 +167,7 @@ func TestAHeadRevealsAMissedLastRekey(t *testing.T) {
 }
 
 func TestDataFromAnUnheardEpochOpens(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	bob, config := s.Join(group, "bob"), s.Enrol(group, "alice")
 	config.MaxStaleness = time.Hour
@@ -167,9 +178,10 @@ func TestDataFromAnUnheardEpochOpens(t *testing.T) {
 }
 
 func TestSealingStopsWithoutACoordinatorAndResumes(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t, quickHeads)
 	config := s.Enrol(group, "alice")
-	config.MaxStaleness = 500 * time.Millisecond
+	config.MaxStaleness = time.Second
 	alice := s.Follow(config)
 	sealed := seal(t, alice, 1, "hello")
 	if err := s.Stop(); err != nil {
@@ -182,7 +194,7 @@ func TestSealingStopsWithoutACoordinatorAndResumes(t *testing.T) {
 	})
 	wantError(t, err, member.ErrUnreachable)
 	wantOpen(t, alice, sealed, "hello")
-	_, err = member.Follow(briefly(t), s.Server.Connect(), config)
+	_, err = member.Follow(shortContext(t), s.Server.Connect(), config)
 	wantError(t, err, member.ErrUnreachable)
 
 	s.Restart()
@@ -193,6 +205,7 @@ func TestSealingStopsWithoutACoordinatorAndResumes(t *testing.T) {
 }
 
 func TestMembersOutlastAServerRestart(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	alice, bob := s.Join(group, "alice"), s.Join(group, "bob")
 	s.Server.Restart()
@@ -200,6 +213,7 @@ func TestMembersOutlastAServerRestart(t *testing.T) {
 }
 
 func TestAClosedConnectionEndsTheMember(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	nc := s.Server.Connect()
 	alice, err := member.Follow(ctx, nc, s.Enrol(group, "alice"))

@@ -18,7 +18,7 @@ const replicaTimeout = 2 * time.Second
 func startWithReplicas(t *testing.T) *servicetest.Service {
 	t.Parallel()
 	s := servicetest.Start(t)
-	servicetest.Must(s.Publisher.Configure(servicetest.Context(t), group, events.Settings{ReplicaTimeout: events.Duration(replicaTimeout)}))
+	must(s.Publisher.Configure(servicetest.Context(t), group, events.Settings{ReplicaTimeout: events.Duration(replicaTimeout)}))
 	return s
 }
 
@@ -40,23 +40,23 @@ func enrol(t *testing.T, s *servicetest.Service) (*member.Member, *atomic.Bool) 
 }
 
 func statusOf(t *testing.T, s *servicetest.Service, name string) *events.MemberStatus {
-	return servicetest.Must(s.Publisher.MemberStatus(servicetest.Context(t), group, name)).Member
+	return must(s.Publisher.MemberStatus(servicetest.Context(t), group, name)).Member
 }
 
 func TestAReplicaJoinsAndLeavesWithNoOtherEvent(t *testing.T) {
 	s := startWithReplicas(t)
 	alice := s.Join(group, "alice")
-	renewals := servicetest.Must(s.Server.Connect().SubscribeSync("keygrove.renew." + group + ".billing"))
+	renewals := must(s.Server.Connect().SubscribeSync("keygrove.renew." + group + ".billing"))
 	m, _ := enrol(t, s)
 	if status := statusOf(t, s, m.Name()); !strings.HasPrefix(m.Name(), "billing/") || !status.Replica {
 		t.Errorf("got %+v", status)
 	}
 	wantOpen(t, alice, seal(t, m, 0, "hello"), "hello")
 	for range 8 { // for longer than the timeout
-		servicetest.Must(renewals.NextMsgWithContext(servicetest.Context(t)))
+		must(renewals.NextMsgWithContext(servicetest.Context(t)))
 	}
 	m.Close()
-	if events := servicetest.Must(s.Log.Membership.Last(t.Context())); statusOf(t, s, m.Name()) != nil || events != 4 {
+	if events := must(s.Log.Membership.Last(t.Context())); statusOf(t, s, m.Name()) != nil || events != 4 {
 		t.Errorf("after Close, the log has %d events", events)
 	}
 }
@@ -90,15 +90,15 @@ func TestAnOutageLongerThanTheTimeoutRemovesOnlyTheDead(t *testing.T) {
 	s := startWithReplicas(t)
 	live, _ := enrol(t, s)
 	nc := s.Server.Connect()
-	dead := servicetest.Must(member.Enrol(servicetest.Context(t), nc, "billing", member.Config{Group: group, Trust: s.Key()}))
+	dead := must(member.Enrol(servicetest.Context(t), nc, "billing", member.Config{Group: group, Trust: s.Key()}))
 	defer dead.Close()
 	if err := s.Stop(); err != nil {
 		t.Fatal(err)
 	}
 	nc.Close()
-	renewals := servicetest.Must(s.Server.Connect().SubscribeSync("keygrove.renew." + group + ".billing"))
+	renewals := must(s.Server.Connect().SubscribeSync("keygrove.renew." + group + ".billing"))
 	for began := time.Now(); time.Since(began) < replicaTimeout; {
-		servicetest.Must(renewals.NextMsgWithContext(servicetest.Context(t)))
+		must(renewals.NextMsgWithContext(servicetest.Context(t)))
 	}
 	s.Restart()
 	natstest.Eventually(t, "the dead replica is removed", func() bool { return statusOf(t, s, dead.Name()) == nil })

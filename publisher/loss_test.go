@@ -18,7 +18,7 @@ import (
 func awaitStored(t *testing.T, s *servicetest.Service, seq uint64) {
 	natstest.Eventually(t, "the event is stored", func() bool {
 		last, _ := s.Log.Membership.Last(t.Context())
-		return last == seq
+		return last >= seq
 	})
 }
 
@@ -30,6 +30,7 @@ func wantOut(t *testing.T, s *servicetest.Service, name string) {
 }
 
 func TestALeaveThatTheServerLosesIsSentAgain(t *testing.T) {
+	t.Parallel()
 	for name, takenBy := range map[string]string{"its group's event": group, "another group's": "other", "none": ""} {
 		t.Run("sequence taken by "+name, func(t *testing.T) {
 			t.Parallel()
@@ -55,6 +56,7 @@ func TestALeaveThatTheServerLosesIsSentAgain(t *testing.T) {
 }
 
 func TestAwaitNeverGivesAnotherEventsReceipt(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	s.Enrol(group, "alice")
 	other, err := publisher.New(s.Server.Connect(), publisher.Config{Trust: s.Key()})
@@ -98,6 +100,7 @@ func relayed(t *testing.T, s *servicetest.Service, firstAnswers map[string]strin
 }
 
 func TestAWrongAcknowledgementOrAnswerIsNoOutcome(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Enrol(group, "alice")
 	p := relayed(t, s, map[string]string{
@@ -111,6 +114,7 @@ func TestAWrongAcknowledgementOrAnswerIsNoOutcome(t *testing.T) {
 }
 
 func TestADuplicateTakesTheOutcomeOnlyOfItsOwnFirstEvent(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	s.Enrol(group, "alice")
 	s.Rotate(group)
@@ -122,6 +126,7 @@ func TestADuplicateTakesTheOutcomeOnlyOfItsOwnFirstEvent(t *testing.T) {
 }
 
 func TestAnIDThatWasRejectedIsTakenToo(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	s.Enrol(group, "alice")
 	_, err := s.Publisher.Leave(ctx, group, "bob", publisher.WithID("rejected"))

@@ -29,14 +29,12 @@ func joinWhileStopped(ctx context.Context, t *testing.T, s *servicetest.Service)
 		result, err := s.Publisher.Join(ctx, group, "alice", noKey)
 		done <- outcome{result, err}
 	}()
-	natstest.Eventually(t, "the join is stored", func() bool {
-		last, _ := s.Log.Membership.Last(t.Context())
-		return last == 1
-	})
+	awaitStored(t, s, 1)
 	return done
 }
 
 func TestAWaitSurvivesRestartsOfServerAndCoordinator(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	done := joinWhileStopped(servicetest.Context(t), t, s)
 	s.Server.Restart()
@@ -47,6 +45,7 @@ func TestAWaitSurvivesRestartsOfServerAndCoordinator(t *testing.T) {
 }
 
 func TestALostEventOrAcknowledgementIsRetriedSafely(t *testing.T) {
+	t.Parallel()
 	for name, fate := range map[string]proxy.Fate{"event": proxy.Lost, "acknowledgement": proxy.Unanswered} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -76,6 +75,7 @@ func TestALostEventOrAcknowledgementIsRetriedSafely(t *testing.T) {
 }
 
 func TestACallThatGivesUpSaysHowToLearnTheOutcome(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	ctx, giveUp := context.WithCancel(t.Context())
 	done := joinWhileStopped(ctx, t, s)
@@ -91,6 +91,7 @@ func TestACallThatGivesUpSaysHowToLearnTheOutcome(t *testing.T) {
 }
 
 func TestSubmitNeedsNoCoordinator(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	check(t, s.Stop())
 	seq, err := s.Publisher.Submit(ctx, group, events.Event{Op: events.OpRotate})
@@ -101,6 +102,7 @@ func TestSubmitNeedsNoCoordinator(t *testing.T) {
 }
 
 func TestAReceiptThatIsNotTheCoordinatorsIsIgnored(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	done := joinWhileStopped(servicetest.Context(t), t, s)
 	nc := s.Server.Connect()
@@ -113,6 +115,7 @@ func TestAReceiptThatIsNotTheCoordinatorsIsIgnored(t *testing.T) {
 }
 
 func TestNothingIsStoredOnAClosedConnection(t *testing.T) {
+	t.Parallel()
 	nc := natstest.Start(t).Connect()
 	p, err := publisher.New(nc, publisher.Config{})
 	check(t, err)

@@ -32,6 +32,7 @@ func wantRejection(t *testing.T, err error, code events.Code) {
 }
 
 func TestEachOperationSaysItsEpoch(t *testing.T) {
+	t.Parallel()
 	p, ctx := servicetest.Start(t).Publisher, servicetest.Context(t)
 	weight, err := events.ParseWeight("0.25")
 	check(t, err)
@@ -64,6 +65,7 @@ func TestEachOperationSaysItsEpoch(t *testing.T) {
 }
 
 func TestTheLogSaysOnWhoseWord(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	p, err := publisher.New(s.Server.Connect(), publisher.Config{Actor: "hr"})
 	check(t, err)
@@ -79,6 +81,7 @@ func TestTheLogSaysOnWhoseWord(t *testing.T) {
 }
 
 func TestWhatCouldNeverApplyIsNotStored(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	for _, name := range []string{"", "a.b", "*", ">", "a b"} {
 		_, err := s.Publisher.Rotate(ctx, name)
@@ -92,6 +95,7 @@ func TestWhatCouldNeverApplyIsNotStored(t *testing.T) {
 }
 
 func TestARepeatedIDGetsTheFirstOutcome(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	p, hire, early := s.Publisher, publisher.WithID("hire"), publisher.WithID("early")
 	_, err := p.Leave(ctx, group, "alice", early)
@@ -115,6 +119,7 @@ func TestARepeatedIDGetsTheFirstOutcome(t *testing.T) {
 }
 
 func TestAnotherChangeUnderATakenIDDoesNotPassForDone(t *testing.T) {
+	t.Parallel()
 	p, ctx, id := servicetest.Start(t).Publisher, servicetest.Context(t), publisher.WithID("employee-7")
 	_, err := p.Join(ctx, group, "alice", noKey, id)
 	check(t, err)
@@ -134,6 +139,7 @@ func TestAnotherChangeUnderATakenIDDoesNotPassForDone(t *testing.T) {
 }
 
 func TestOverlappingCallsEachGetTheirOwnReceipt(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	var calls errgroup.Group
 	for i := range 200 {

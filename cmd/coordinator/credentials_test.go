@@ -19,6 +19,7 @@ import (
 )
 
 func TestCredentialsAreIssuedListedAndRevokedWhileServing(t *testing.T) {
+	t.Parallel()
 	m, ctx := newMachine(t, nil), servicetest.Context(t)
 	m.serve()
 	issue := func(name string, flags ...string) string {

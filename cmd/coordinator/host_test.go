@@ -38,12 +38,13 @@ func (m *machine) allow(bits fs.FileMode) {
 }
 
 func TestTheDataDirectoryMayBeSharedWithAGroupButNotWithEveryone(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	m.serve()
 	m.stop()
 	m.allow(0o060)
 	m.serve()
-	m.run(0, "Installed", "master", "install", "--timeout", "1m")
+	m.run(0, "Installed", "master", "install")
 	m.run(0, "Wrote", "backup", filepath.Join(t.TempDir(), "backup"))
 	m.stop()
 	m.allow(0o004)
@@ -51,6 +52,7 @@ func TestTheDataDirectoryMayBeSharedWithAGroupButNotWithEveryone(t *testing.T) {
 }
 
 func TestTheKeyringMayBeASecret(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	m.serve()
 	m.stop()
@@ -71,6 +73,7 @@ func TestTheKeyringMayBeASecret(t *testing.T) {
 }
 
 func TestCommandsUnderSudoLeaveFilesToTheService(t *testing.T) {
+	t.Parallel()
 	const service = 4242
 	m, home := newMachine(t, nil), t.TempDir()
 	if err := os.Chown(home, service, service); err != nil {

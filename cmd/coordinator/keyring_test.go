@@ -11,45 +11,14 @@ import (
 	"filippo.io/age"
 	"filippo.io/age/plugin"
 
-	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
-	"github.com/keygrove/keygrove/trust"
 )
-
-// Under the name of an age plugin, the test binary is one. Like a hardware token, it keeps
-// its key to itself, in the directory that its recipients and identities name.
-func TestMain(m *testing.M) {
-	if filepath.Base(os.Args[0]) != "age-plugin-token" {
-		os.Exit(m.Run())
-	}
-	load := func(dir []byte) (*age.X25519Identity, error) {
-		key, err := os.ReadFile(filepath.Join(string(dir), "key"))
-		if err != nil {
-			return nil, err
-		}
-		return age.ParseX25519Identity(string(key))
-	}
-	p := servicetest.Must(plugin.New("token"))
-	p.HandleRecipient(func(dir []byte) (age.Recipient, error) {
-		key, err := load(dir)
-		if err != nil {
-			return nil, err
-		}
-		return key.Recipient(), nil
-	})
-	p.HandleIdentity(func(dir []byte) (age.Identity, error) {
-		_ = servicetest.Must(os.CreateTemp(string(dir), "touch")).Close()
-		return load(dir)
-	})
-	os.Exit(p.Main())
-}
 
 // newToken puts the plugin on the PATH. It returns its directory, recipient and identity file.
 func (m *machine) newToken() (dir, recipient, identity string) {
 	dir = m.t.TempDir()
-	m.check(os.Symlink(servicetest.Must(os.Executable()), filepath.Join(dir, "age-plugin-token")))
+	m.check(os.Symlink(servicetest.Must(os.Executable()), filepath.Join(dir, tokenPlugin)))
 	m.t.Setenv("PATH", dir)
 	m.check(os.WriteFile(filepath.Join(dir, "key"), []byte(servicetest.Must(age.GenerateX25519Identity()).String()), 0o600))
 	return dir, plugin.EncodeRecipient("token", []byte(dir)), m.file(plugin.EncodeIdentity("token", []byte(dir)))
@@ -57,10 +26,8 @@ func (m *machine) newToken() (dir, recipient, identity string) {
 
 func (m *machine) wantKeyring(want keyring.Kind) {
 	m.t.Helper()
-	keys := servicetest.Must(trust.LoadSet(filepath.Join(m.dir, "coordinator.pub")))
-	client := admin.Client{Conn: m.dial("").Conn(), Verifier: signed.NewVerifier(keys, "")}
-	if status, err := client.Status(servicetest.Context(m.t)); err != nil || status.Keyring != string(want) {
-		m.t.Errorf("the status says %q, want %q (%v)", status.Keyring, want, err)
+	if got := m.status(m.dial("").Conn(), "").Keyring; got != string(want) {
+		m.t.Errorf("the status says %q, want %q", got, want)
 	}
 }
 
@@ -76,7 +43,7 @@ func TestAPluginOpensTheKeyring(t *testing.T) {
 
 	touches := func() int { return len(servicetest.Must(filepath.Glob(filepath.Join(token, "touch*")))) }
 	before := touches()
-	m.run(0, "Installed", "master", "install", "--timeout", "1m")
+	m.run(0, "Installed", "master", "install")
 	m.run(0, "Wrote", "backup", filepath.Join(t.TempDir(), "backup"))
 	m.wantKeyring(keyring.Encrypted)
 	if used := touches() - before; used != 1 {
@@ -92,6 +59,7 @@ func TestAPluginOpensTheKeyring(t *testing.T) {
 }
 
 func TestRecipientsChangeUnderARunningCoordinator(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	old, next := servicetest.Must(age.GenerateX25519Identity()), servicetest.Must(age.GenerateHybridIdentity())
 	identity := m.file(old.String())
@@ -103,11 +71,12 @@ func TestRecipientsChangeUnderARunningCoordinator(t *testing.T) {
 	m.run(1, "--keyring-identity FILE", encrypt...)
 	m.check(os.WriteFile(identity, []byte(old.String()+"\n"+next.String()), 0o600))
 	m.run(0, "Encrypted 2 secrets", append(encrypt, "--keyring-identity", identity)...)
-	m.run(0, "Installed", "master", "install", "--timeout", "1m")
+	m.run(0, "Installed", "master", "install")
 	m.run(1, "no identity in", append(encrypt, "--keyring-identity", m.file(old.String()))...)
 }
 
 func TestStatusTellsAKeyringThatIsNotEncrypted(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	m.serve()
 	m.wantKeyring(keyring.Plain)
@@ -121,6 +90,7 @@ func TestStatusTellsAKeyringThatIsNotEncrypted(t *testing.T) {
 }
 
 func TestEncryptMistakes(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	key := servicetest.Must(age.GenerateX25519Identity())
 	m.run(2, "at least one --recipient", "keyring", "encrypt")

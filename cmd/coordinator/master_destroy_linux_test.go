@@ -30,16 +30,17 @@ func terminal(t *testing.T, typed string) *os.File {
 }
 
 func TestDestroyAsksOnATerminal(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		typed, flag string
 		code        int
 	}{{"\n", "--yes=false", 1}, {"no\n", "--yes=false", 1}, {"Yes\n", "--yes=false", 0}, {"", "--yes", 0}} {
-		s := startServed(t)
+		s := startDeployment(t)
 		old, root, tty := s.replaceMaster(s.addMaster()), rootCommand(), terminal(t, c.typed)
 		root.SetIn(tty)
 		root.SetOut(io.Discard)
 		root.SetErr(tty)
-		code := cli.Run(servicetest.Context(t), root, []string{"master", "destroy", old.String(), "--data", s.m.dir, c.flag})
+		code := cli.Run(servicetest.Context(t), root, append([]string{"master", "destroy", old.String(), "--data", s.m.dir, c.flag}, s.m.flags...))
 		if kept := keyring.In(s.m.dir).HasMaster(old); code != c.code || kept != (code != 0) {
 			t.Errorf("%+v: it exited with %d, and the master is kept: %t", c, code, kept)
 		}

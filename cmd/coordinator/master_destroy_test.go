@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"regexp"
 	"testing"
 
@@ -10,43 +11,41 @@ import (
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// A served is a service, with an operator at its data directory.
-type served struct {
+// A deployment is a running service, and the machine that has its data directory.
+type deployment struct {
 	*servicetest.Service
 	m *machine
 }
 
-func startServed(t *testing.T) served {
-	s := served{servicetest.Start(t), newMachine(t, nil)}
+func startDeployment(t *testing.T) deployment {
+	s := deployment{servicetest.Start(t), newMachine(t, nil)}
 	s.m.dir = s.Config.Dir
-	t.Setenv("NATS_URL", s.Server.URL())
-	t.Setenv("KEYGROVE_TIMEOUT", "1m")
+	s.m.flags = []string{"--server", s.Server.URL()}
 	return s
 }
 
-func (s served) status() admin.Status {
-	client := admin.Client{Conn: s.Server.Connect(), Verifier: signed.NewVerifier(s.Key(), s.Config.Namespace)}
-	return servicetest.Must(client.Status(servicetest.Context(s.m.t)))
-}
+func (s deployment) status() admin.Status { return s.m.status(s.Server.Connect(), s.Config.Namespace) }
 
 // replaceMaster returns the old master once no member uses it.
-func (s served) replaceMaster(next rekey.MasterID) rekey.MasterID {
+func (s deployment) replaceMaster(next rekey.MasterID) rekey.MasterID {
 	s.m.run(0, "Installed", "master", "install", next.String(), "--namespace", s.Config.Namespace.String())
 	natstest.Eventually(s.m.t, "members have moved", func() bool { return s.status().Masters[0].Members == 0 })
 	return s.status().Masters[0].ID
 }
 
-func (s served) addMaster() rekey.MasterID { return servicetest.Must(keyring.In(s.m.dir).AddMaster()) }
+func (s deployment) addMaster() rekey.MasterID {
+	return servicetest.Must(keyring.In(s.m.dir).AddMaster())
+}
 
 func TestDestroySaysWhatIsLostAndEndsItsServing(t *testing.T) {
-	s, ctx := startServed(t), servicetest.Context(t)
+	t.Parallel()
+	s, ctx := startDeployment(t), servicetest.Context(t)
 	alice := s.Enrol("staff", "alice")
 	s.Rotate("staff")
 	sealed := servicetest.Must(s.Follow(alice).Seal(ctx, []byte("old"), nil))
@@ -73,12 +72,14 @@ func TestDestroySaysWhatIsLostAndEndsItsServing(t *testing.T) {
 }
 
 func TestDestroyNamesAStandbyThatHoldsTheMaster(t *testing.T) {
-	s := startServed(t)
+	t.Parallel()
+	s := startDeployment(t)
 	next, config := s.addMaster(), s.Config
 	config.Dir = t.TempDir()
 	s.m.check(keyring.In(s.m.dir).CopyTo(keyring.In(config.Dir)))
 	<-servicetest.Must(servicetest.Run(t, config)).Serving()
 	old := s.replaceMaster(next)
+	s.m.awaitStandby(s.Server.Connect())
 	standby := servicetest.Must(coordinator.RunningIn(config.Dir))
 	s.m.run(0, "coordinator "+standby+" still holds the master", "master", "destroy", old.String())
 
@@ -90,19 +91,21 @@ func TestDestroyNamesAStandbyThatHoldsTheMaster(t *testing.T) {
 }
 
 func TestDestroyFailsIfTheLocalCoordinatorDoesNotConfirm(t *testing.T) {
-	s := startServed(t)
+	t.Parallel()
+	s := startDeployment(t)
 	old := s.replaceMaster(s.addMaster())
 	// As a coordinator that hangs does, this holds the directory and answers nothing.
 	hung := t.TempDir()
 	s.m.check(keyring.In(s.m.dir).CopyTo(keyring.In(hung)))
 	defer servicetest.Must(coordinator.LockDir(hung)).Close()
-	t.Setenv("KEYGROVE_TRUST", s.m.dir+"/"+coordinator.TrustFile)
+	s.m.flags = append(s.m.flags, "--trust", filepath.Join(s.m.dir, coordinator.TrustFile))
 	s.m.dir = hung
-	s.m.run(1, "has not confirmed", "master", "destroy", old.String(), "--timeout", "2s")
+	s.m.run(1, "has not confirmed", "master", "destroy", old.String(), "--timeout", "5s")
 }
 
 func TestAMasterThatAnotherNamespaceNeedsIsNotDestroyed(t *testing.T) {
-	s := startServed(t)
+	t.Parallel()
+	s := startDeployment(t)
 	serve := func(ns events.Namespace) { s.Restart(func(c *coordinator.Config) { c.Namespace = ns }) }
 	s.Enrol("staff", "alice")
 	serve("eu")

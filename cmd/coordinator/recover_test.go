@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,6 +10,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
@@ -20,13 +24,13 @@ import (
 
 var streams = []string{"KEYGROVE_REKEY", "KEYGROVE_MEMBERSHIP"}
 
-// A story has a backup in its middle. After that, Mallory leaves and Carol joins.
-type story struct {
+// A history is a log in which Alice and Mallory join, a backup is made, Mallory leaves and Carol joins.
+type history struct {
 	alice, mallory, carol member.Config
 	sealed                []byte // before the backup
 }
 
-func tell(m *machine, backUp func()) (s story) {
+func makeHistory(m *machine, backUp func()) (s history) {
 	m.serve()
 	ctx, nc := servicetest.Context(m.t), m.dial("").Conn()
 	defer nc.Close()
@@ -42,8 +46,8 @@ func tell(m *machine, backUp func()) (s story) {
 	return s
 }
 
-// recover is what the operator does on a machine that has lost the story's end.
-func (s story) recover(m *machine) {
+// recover is what the operator does on a machine that has lost what came after the backup.
+func (s history) recover(m *machine) {
 	m.t.Helper()
 	line := func(c member.Config) string { return fmt.Sprintf("staff,%s,%s\n", c.Name, c.Identity.KeyID()) }
 	printed := m.run(0, "Review it", "recover")
@@ -75,9 +79,23 @@ func (s story) recover(m *machine) {
 	}
 }
 
+// awaitStreamsGone waits because a cluster can confirm a deletion before every server has applied it.
+func (m *machine) awaitStreamsGone() {
+	js := m.dial("")
+	for _, stream := range streams {
+		natstest.Eventually(m.t, stream+" is gone", func() bool {
+			ctx, cancel := context.WithTimeout(m.t.Context(), 2*time.Second)
+			defer cancel()
+			_, err := js.Stream(ctx, stream)
+			return errors.Is(err, jetstream.ErrStreamNotFound)
+		})
+	}
+}
+
 func TestABackupOfTheEmbeddedServerMovesToANewMachine(t *testing.T) {
+	t.Parallel()
 	old, out, key := newMachine(t, nil), filepath.Join(t.TempDir(), "backup"), filepath.Join(t.TempDir(), "hr.nk")
-	s := tell(old, func() {
+	s := makeHistory(old, func() {
 		old.run(0, "", "credentials", "issue", "hr", "--role", "publisher", "--group", "staff", "--out", key)
 		old.run(0, "through event 2", "backup", out)
 	})
@@ -96,23 +114,26 @@ func TestABackupOfTheEmbeddedServerMovesToANewMachine(t *testing.T) {
 }
 
 func TestRestoreAndRebuildOnACluster(t *testing.T) {
+	t.Parallel()
 	cluster := natstest.StartCluster(t)
 	m, early, late := newMachine(t, cluster), filepath.Join(t.TempDir(), "early"), filepath.Join(t.TempDir(), "late")
-	s := tell(m, func() { m.run(0, "", "backup", early) })
+	s := makeHistory(m, func() { m.run(0, "", "backup", early) })
 	m.run(0, "", "backup", late)
 	standby := newMachine(t, cluster)
 	m.check(os.CopyFS(standby.dir, os.DirFS(m.dir)))
 	standby.serve()
+	js := m.dial("")
+	m.awaitStandby(js.Conn())
 	m.stop()
 	m.run(1, "stop every one", "recover")
 	standby.stop()
 
 	// The rekey stream runs ahead, as after copying the streams in the wrong order.
 	m.check(errors.Join(os.RemoveAll(filepath.Join(early, streams[0])), os.Rename(filepath.Join(late, streams[0]), filepath.Join(early, streams[0]))))
-	js := m.dial("")
 	for _, stream := range streams {
 		m.check(js.DeleteStream(t.Context(), stream))
 	}
+	m.awaitStreamsGone()
 	m.run(0, "Restored", "restore", early)
 	s.recover(m)
 	for _, name := range streams {
@@ -143,12 +164,12 @@ func TestTheNatsCLIWritesAndReadsTheSameBackups(t *testing.T) {
 		t.Helper()
 		o := cluster.Operator
 		cmd := exec.CommandContext(t.Context(), "nats", slices.Concat(args, []string{"--server", o.Server, "--nkey", o.NKey, "--tlsca", o.TLSCA})...)
-		cmd.Env = []string{"HOME=" + t.TempDir()}
+		cmd.Env = []string{"HOME=" + t.TempDir(), "NATS_TIMEOUT=1m"}
 		if out, err := cmd.CombinedOutput(); err != nil {
 			t.Fatalf("nats %q: %v\n%s", args, err, out)
 		}
 	}
-	s := tell(m, func() {
+	s := makeHistory(m, func() {
 		for _, stream := range streams {
 			nats("stream", "backup", stream, filepath.Join(theirs, stream), "--no-consumers")
 		}
@@ -167,6 +188,7 @@ func TestTheNatsCLIWritesAndReadsTheSameBackups(t *testing.T) {
 		for _, stream := range streams {
 			nats("stream", "rm", "--force", stream)
 		}
+		m.awaitStreamsGone()
 		restore()
 		s.recover(m)
 		m.stop()

@@ -61,12 +61,13 @@ func TestServeSaysWhereItIsAndStopsGracefully(t *testing.T) {
 			t.Errorf("not JSON: %s", line)
 		}
 	}
-	if !strings.Contains(log, `"stopped"`) || strings.Contains(greeting, ":4222") {
+	if !strings.Contains(log, `"stopped"`) || strings.Contains(greeting, ":4222\n") {
 		t.Errorf("it said:\n%s%s", greeting, log)
 	}
 }
 
 func TestServeWarnsOfAServerThatMayNotSync(t *testing.T) {
+	t.Parallel()
 	_, stop := newMachine(t, nil).startServe("--http", "off", "--server", natstest.Start(t).URL())
 	if log := stop(); !strings.Contains(log, "sync_interval: always") {
 		t.Errorf("it logged:\n%s", log)
@@ -74,6 +75,7 @@ func TestServeWarnsOfAServerThatMayNotSync(t *testing.T) {
 }
 
 func TestServeRefusesSettingsThatMakeNoSense(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	for args, says := range map[string]string{
 		"--replicas 3":                        "needs a cluster",
@@ -93,6 +95,7 @@ func TestServeRefusesSettingsThatMakeNoSense(t *testing.T) {
 }
 
 func TestALogThatNeedsRecoveryHasItsOwnExitCode(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	m.serve()
 	m.stop()
@@ -110,6 +113,7 @@ func TestSizes(t *testing.T) {
 }
 
 func TestMasterMistakes(t *testing.T) {
+	t.Parallel()
 	m := newMachine(t, nil)
 	m.run(1, "must be a coordinator's directory", "master", "add")
 	m.serve()
@@ -117,6 +121,6 @@ func TestMasterMistakes(t *testing.T) {
 	m.run(1, "has never installed", "master", "destroy", id)
 	m.run(2, "", "master", "install", "zz")
 	m.run(2, "a standby without the new master", "master", "install", "--server", "127.0.0.1:1")
-	m.run(0, "Installed", "master", "install", id, "--timeout", "1m")
+	m.run(0, "Installed", "master", "install", id)
 	m.run(1, "is the current one", "master", "destroy", id)
 }

@@ -16,7 +16,7 @@ import (
 // programs builds the producer and the worker, and returns their directory.
 func programs(t *testing.T) string {
 	dir := t.TempDir()
-	if output, err := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", dir, "./producer", "./worker").CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-ldflags=-s", "-o", dir, "./producer", "./worker").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	return dir

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/nats-io/nats.go"
@@ -20,7 +22,6 @@ import (
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/recovery"
-	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 )
@@ -60,6 +61,7 @@ var damages = []struct {
 }
 
 func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
+	t.Parallel()
 	for _, c := range damages {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -122,22 +124,22 @@ func (s *scene) wantFaultIn(path string) {
 	}
 }
 
-// A fuse ends a recovery right after its connection's last allowed write.
-type fuse struct {
+// A cuttingConn closes, and cancels the recovery, right after a number of writes.
+type cuttingConn struct {
 	net.Conn
 	writes int
-	blow   context.CancelFunc
+	cancel context.CancelFunc
 }
 
-func (f *fuse) Dial(network, address string) (_ net.Conn, err error) {
+func (f *cuttingConn) Dial(network, address string) (_ net.Conn, err error) {
 	f.Conn, err = net.Dial(network, address)
 	return f, err
 }
 
-func (f *fuse) Write(b []byte) (int, error) {
+func (f *cuttingConn) Write(b []byte) (int, error) {
 	n, err := f.Conn.Write(b)
 	if f.writes--; f.writes == 0 {
-		f.blow()
+		f.cancel()
 		f.Close()
 	}
 	return n, err
@@ -145,7 +147,28 @@ func (f *fuse) Write(b []byte) (int, error) {
 
 func TestARecoveryCutOffAtAnyStepCanBeRunAgain(t *testing.T) {
 	t.Parallel()
+	// Most of the time is spent waiting for servers to restart, so the cuts are shared out.
+	const shares, handshakeWrites = 4, 2
+	var held atomic.Int64
+	var running sync.WaitGroup
+	for share := range shares {
+		running.Go(func() {
+			t.Run(fmt.Sprint("share ", share), func(t *testing.T) { held.Add(cutOffAndRecover(t, handshakeWrites+1+share, shares)) })
+		})
+	}
+	running.Wait()
+	if t.Logf("%d cuts left the log held", held.Load()); held.Load() < 20 {
+		t.Error("too few cuts fell within the recovery")
+	}
+}
+
+// cutOffAndRecover cuts a recovery off after first writes, then after first+step and so on,
+// until one finishes. It returns how many of the cuts left the log held for recovery.
+func cutOffAndRecover(t *testing.T, first, step int) (held int64) {
 	s := newScene(t)
+	for _, m := range s.running {
+		m.Close()
+	}
 	damagedStore, damagedDir := t.TempDir(), t.TempDir()
 	s.offline(func() {
 		s.editBlock(membership, flipIn("leave")) // so that both streams are rebuilt
@@ -154,22 +177,20 @@ func TestARecoveryCutOffAtAnyStepCanBeRunAgain(t *testing.T) {
 	})
 	roster := s.roster("alice", "bob", "carol")
 
-	const handshake = 2
-	held := 0
-	for writes := handshake + 1; ; writes++ {
+	for writes := first; ; writes += step {
 		s.offline(func() {
 			replace(t, damagedStore, s.Server.StoreDir())
 			replace(t, damagedDir, s.Config.Dir)
 			_, err := keyring.In(s.Config.Dir).Protect()
 			check(t, err)
 		})
-		ctx, blow := context.WithCancel(t.Context())
+		ctx, cancel := context.WithCancel(t.Context())
 		site := s.site()
 		cut := site
-		cut.JetStream = s.Server.JetStream(nats.SetCustomDialer(&fuse{writes: writes, blow: blow}), nats.NoReconnect())
+		cut.JetStream = s.Server.JetStream(nats.SetCustomDialer(&cuttingConn{writes: writes, cancel: cancel}), nats.NoReconnect())
 		_, err := recoverTo(ctx, cut, roster)
-		if blow(); err == nil {
-			break
+		if cancel(); err == nil {
+			return held
 		}
 		if _, err := highwater.In(site.Dir, site.Namespace).Load(); errors.Is(err, highwater.ErrHeld) {
 			held++
@@ -188,13 +209,10 @@ func TestARecoveryCutOffAtAnyStepCanBeRunAgain(t *testing.T) {
 		verify(t, site)
 		r, err := recovery.Open(t.Context(), site)
 		check(t, err)
-		if first, _ := site.Log().Membership.Get(t.Context(), 4); !maps.Equal(r.Roster, roster) || !bytes.Contains(first.Data, []byte("carol")) || bytes.Contains(first.Data, []byte("recovery")) {
-			t.Fatalf("after %d writes, the roster is %v, and the event after the gap is %s", writes, r.Roster, first.Data)
+		if event, _ := site.Log().Membership.Get(t.Context(), 4); !maps.Equal(r.Roster, roster) || !bytes.Contains(event.Data, []byte("carol")) || bytes.Contains(event.Data, []byte("recovery")) {
+			t.Fatalf("after %d writes, the roster is %v, and the event after the gap is %s", writes, r.Roster, event.Data)
 		}
 		site.JetStream.Conn().Close()
-	}
-	if t.Logf("%d cuts left the log held", held); held < 20 {
-		t.Error("too few cuts fell within the recovery")
 	}
 }
 
@@ -256,7 +274,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 	check(t, os.Rename(masters[0]+".away", masters[0]))
 
 	s.Restart()
-	natstest.Eventually(t, "requests to be taken", func() bool { _, err := s.Publisher.Status(t.Context(), group); return err == nil })
+
 	refused(ours.Dir, ours.Namespace, "stop every one")
 	if last, err := ours.Log().Membership.Last(t.Context()); last != 6 || err != nil {
 		t.Errorf("the log has %d events, %v", last, err)

@@ -39,6 +39,7 @@ func (s *scene) wantServing(keys trust.Set, pastLost bool) {
 }
 
 func TestRecoveryDoesNotGoBackToARetiredSigningKey(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		damage   func(*scene)
 		pastLost bool

@@ -13,45 +13,43 @@ import (
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 )
 
-func followTheReadme(d *desk) {
-	address := fmt.Sprint("127.0.0.1:", natstest.FreePorts(d.t, 1)[0])
-	d.serve("--listen", address)
-	d.Run(d.t, "README.md", "Use it")
-	if _, err := exec.LookPath("nats"); err != nil {
-		d.t.Skip("the nats CLI is not on PATH")
-	}
-	d.Env = append(d.Env, "NATS_URL="+address) // stands in for the default port
-	d.Run(d.t, "README.md", "From any NATS client")
+func followTheReadme(s *session) {
+	address := fmt.Sprint("127.0.0.1:", natstest.FreePorts(s.t, 1)[0])
+	s.serve("--listen", address)
+	s.Run(s.t, "README.md", "Use it")
+	s.needs("nats")
+	s.Env = append(s.Env, "NATS_URL="+address) // stands in for the default port
+	s.Run(s.t, "README.md", "From any NATS client")
 }
 
-func replaceTheMaster(d *desk) {
-	d.serveEmbedded()
-	d.expect("epoch 1", "keygrove join --group team --member alice")
-	d.Run(d.t, "docs/operations.md")
+func replaceTheMaster(s *session) {
+	s.serveEmbedded()
+	s.expect("epoch 1", "keygrove join --group team --member alice")
+	s.Run(s.t, "docs/operations.md")
 }
 
 // buildAProgramOutside makes a module of the program in the guide, as the guide says to.
-func buildAProgramOutside(d *desk) {
-	root := natstest.ModuleRoot(d.t)
-	_, program, _ := strings.Cut(read(d.t, filepath.Join(root, "docs/libraries.md")), "```go\n")
+func buildAProgramOutside(s *session) {
+	root := natstest.ModuleRoot(s.t)
+	_, program, _ := strings.Cut(read(s.t, filepath.Join(root, "docs/libraries.md")), "```go\n")
 	program, _, _ = strings.Cut(program, "```")
-	d.check(os.WriteFile(filepath.Join(d.Dir, "main.go"), []byte(program), 0o600))
-	d.check(os.WriteFile(filepath.Join(d.Dir, "go.sum"), []byte(read(d.t, filepath.Join(root, "go.sum"))), 0o600))
+	s.check(os.WriteFile(filepath.Join(s.Dir, "main.go"), []byte(program), 0o600))
+	s.check(os.WriteFile(filepath.Join(s.Dir, "go.sum"), []byte(read(s.t, filepath.Join(root, "go.sum"))), 0o600))
 	const module = "github.com/keygrove/keygrove"
 	for _, args := range [][]string{
 		{"mod", "init", "example"},
 		{"mod", "edit", "-require", module + "@v0.0.0", "-replace", module + "=" + root},
-		{"build", "-mod=mod"}, // unlike tidy, this needs no module that the tests have not fetched
+		{"build", "-mod=mod", "-ldflags=-s"}, // unlike tidy, this needs no module that the tests have not fetched
 	} {
-		cmd := exec.CommandContext(d.t.Context(), "go", args...)
-		cmd.Dir, cmd.Stderr = d.Dir, d.t.Output()
-		d.check(cmd.Run())
+		cmd := exec.CommandContext(s.t.Context(), "go", args...)
+		cmd.Dir, cmd.Stderr = s.Dir, s.t.Output()
+		s.check(cmd.Run())
 	}
-	d.serveEmbedded()
-	example := exec.CommandContext(d.t.Context(), filepath.Join(d.Dir, "example"))
-	example.Env = d.Env
+	s.serveEmbedded()
+	example := exec.CommandContext(s.t.Context(), filepath.Join(s.Dir, "example"))
+	example.Env = s.Env
 	if out, err := example.CombinedOutput(); err != nil || string(out) != "hello\n" {
-		d.t.Errorf("it printed %q, %v", out, err)
+		s.t.Errorf("it printed %q, %v", out, err)
 	}
 }
 

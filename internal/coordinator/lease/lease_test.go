@@ -46,7 +46,8 @@ func TestAStandbyTakesOverOnlyFromASilentHolder(t *testing.T) {
 	await(t, a, true)
 	await(t, b, false)
 	for range 3 {
-		a.step(t.Context())
+		before := a.revision
+		natstest.Eventually(t, "a renewal", func() bool { a.step(t.Context()); return a.revision != before })
 		if lateStep(t, b); b.Held() {
 			t.Fatal("the lease was taken from a holder that renews it")
 		}

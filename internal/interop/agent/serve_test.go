@@ -29,6 +29,7 @@ var guarded = []string{
 }
 
 func TestAWrongTokenGets403AndNoSecretIsLogged(t *testing.T) {
+	t.Parallel()
 	_, c := startTeam(t)
 	const secret = "the plan of the tests"
 	c.ok("PUT decrypt/team", "ciphertext", c.ok("PUT encrypt/team", "plaintext", b64(secret)).Ciphertext)
@@ -57,6 +58,7 @@ func TestAWrongTokenGets403AndNoSecretIsLogged(t *testing.T) {
 }
 
 func TestARemovedMemberGets403(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	c := start(t, map[string]*member.Member{"team": s.Join("team", "alice"), "audit": s.Join("audit", "alice")})
 	held := object("ciphertext", c.ok("PUT encrypt/team", "plaintext", "").Ciphertext)
@@ -79,6 +81,7 @@ func TestARemovedMemberGets403(t *testing.T) {
 }
 
 func TestKnownEpochsNeedNoCoordinator(t *testing.T) {
+	t.Parallel()
 	s, c := startTeam(t)
 	check(t, s.Stop())
 	ciphertext := c.ok("PUT encrypt/team", "plaintext", b64("plan")).Ciphertext
@@ -88,6 +91,7 @@ func TestKnownEpochsNeedNoCoordinator(t *testing.T) {
 }
 
 func TestAnEpochThatCannotBeFetchedGets503(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	config := s.Enrol("team", "alice")
 	sealed, err := s.Follow(config).Seal(servicetest.Context(t), nil, nil)
@@ -101,9 +105,10 @@ func TestAnEpochThatCannotBeFetchedGets503(t *testing.T) {
 }
 
 func TestAStaleMemberGets503UntilTheCoordinatorIsBack(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t, func(c *coordinator.Config) { c.HeadInterval = 100 * time.Millisecond })
 	config := s.Enrol("team", "alice")
-	config.MaxStaleness = time.Second
+	config.MaxStaleness = 2 * time.Second
 	c := start(t, map[string]*member.Member{"team": s.Follow(config)})
 	empty := object("plaintext", "")
 	held := c.expect(200, "", "PUT encrypt/team", empty).Data.Ciphertext
@@ -172,6 +177,7 @@ func TestAStopFinishesRequestsUnderWay(t *testing.T) {
 }
 
 func TestOnlyLoopbackGoesWithoutTLS(t *testing.T) {
+	t.Parallel()
 	for _, address := range []string{":0", "0.0.0.0:0", "[::]:0"} {
 		if _, err := agent.Listen(address, nil); !errors.Is(err, agent.ErrNeedsTLS) {
 			t.Errorf("%s: %v", address, err)
@@ -180,6 +186,7 @@ func TestOnlyLoopbackGoesWithoutTLS(t *testing.T) {
 }
 
 func TestARenewedCertificateTakesEffect(t *testing.T) {
+	t.Parallel()
 	certFile, keyFile := natstest.Certificate(t)
 	secure, err := agent.ServerTLS(certFile, keyFile, slog.New(slog.DiscardHandler))
 	check(t, err)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAgentAndGoMemberOpenEachOthersData(t *testing.T) {
+	t.Parallel()
 	s, c := startTeam(t)
 	bob, ctx := s.Join("team", "bob"), servicetest.Context(t)
 	for _, tc := range []struct{ plaintext, context, associated, bound string }{
@@ -39,6 +40,7 @@ func TestAgentAndGoMemberOpenEachOthersData(t *testing.T) {
 }
 
 func TestContextAndAssociatedDataCannotStandForEachOther(t *testing.T) {
+	t.Parallel()
 	_, c := startTeam(t)
 	const framed = "keygrove transit context\x00\x00\x00\x00\x00\x00\x00\x00\x01ab"
 	pairs := [][2]string{{"a", "b"}, {"b", "a"}, {"ab", ""}, {"", "ab"}, {"a", ""}, {"", ""}, {"a", framed}}
@@ -52,6 +54,7 @@ func TestContextAndAssociatedDataCannotStandForEachOther(t *testing.T) {
 }
 
 func TestRewrapMovesDataToTheLatestVersion(t *testing.T) {
+	t.Parallel()
 	s, c := startTeam(t)
 	old := c.ok("PUT encrypt/team", "plaintext", b64("plan"), "context", b64("x")).Ciphertext
 	late := start(t, map[string]*member.Member{"team": s.Join("team", "carol")})
@@ -66,6 +69,7 @@ func TestRewrapMovesDataToTheLatestVersion(t *testing.T) {
 }
 
 func TestDataKeys(t *testing.T) {
+	t.Parallel()
 	_, c := startTeam(t)
 	seen := map[string]bool{}
 	for body, size := range map[string]int{"": 32, "null": 32, "{}": 32, `{"bits":128}`: 16, `{"bits":"512"}`: 64} {
@@ -82,6 +86,7 @@ func TestDataKeys(t *testing.T) {
 }
 
 func TestBatchesReportEachItem(t *testing.T) {
+	t.Parallel()
 	_, c := startTeam(t)
 	good, bad := object("plaintext", b64("one"), "reference", `a "b"`), object("plaintext", "?", "reference", "c")
 	results := c.expect(400, "1 of 2 items failed; the first is item 1", "PUT encrypt/team", batch("", good, bad)).Data.BatchResults
@@ -104,6 +109,7 @@ func TestBatchesReportEachItem(t *testing.T) {
 }
 
 func TestNoParameterIsIgnored(t *testing.T) {
+	t.Parallel()
 	_, c := startTeam(t)
 	ciphertext := c.ok("PUT encrypt/team", "plaintext", "").Ciphertext
 	for _, tc := range []struct{ route, body, says string }{
@@ -169,6 +175,7 @@ func TestLimits(t *testing.T) {
 }
 
 func TestReadingKeys(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Join("team", "bob")
 	alice := s.Join("team", "alice")

@@ -37,22 +37,30 @@ type Shell struct {
 	bin string
 }
 
-// NewShell builds the named programs of cmd/ and puts them on a new shell's PATH.
+// NewShell builds programs and puts them on a new shell's PATH. Each is a name in cmd/, or a package's path.
 // The shell has a home of its own, and inherits no NATS or Keygrove settings.
 func NewShell(t testing.TB, programs ...string) *Shell {
 	t.Helper()
 	bin := t.TempDir()
-	for _, name := range programs {
-		build := exec.CommandContext(t.Context(), "go", "build", "-o", bin, "./cmd/"+name)
+	if len(programs) > 0 {
+		// One command links them side by side, and faster without symbols.
+		build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-ldflags=-s", "-o", bin)
+		for _, name := range programs {
+			if !strings.Contains(name, "/") {
+				name = "./cmd/" + name
+			}
+			build.Args = append(build.Args, name)
+		}
 		build.Dir = natstest.ModuleRoot(t)
 		if out, err := build.CombinedOutput(); err != nil {
-			t.Fatalf("building %s: %v\n%s", name, err, out)
+			t.Fatalf("building %s: %v\n%s", programs, err, out)
 		}
 	}
 	return &Shell{Dir: t.TempDir(), bin: bin, Env: []string{
 		"PATH=" + bin + string(os.PathListSeparator) + os.Getenv("PATH"),
 		"HOME=" + t.TempDir(),
 		"TMPDIR=" + t.TempDir(),
+		"NATS_TIMEOUT=30s", // the default is too short for a busy machine
 	}}
 }
 

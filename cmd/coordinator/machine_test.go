@@ -4,8 +4,10 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -13,7 +15,9 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator"
+	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/coordinator/service"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
@@ -23,21 +27,35 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// A machine is a coordinator's data directory, and the operator who works there.
+func TestMain(m *testing.M) {
+	if filepath.Base(os.Args[0]) == tokenPlugin {
+		os.Exit(runTokenPlugin())
+	}
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "NATS_") || strings.HasPrefix(name, "KEYGROVE_") {
+			_ = os.Unsetenv(name)
+		}
+	}
+	_ = os.Setenv("KEYGROVE_TIMEOUT", "1m") // the default is too short for a busy machine
+	m.Run()
+}
+
+// A machine is a coordinator's data directory, on which a test runs commands.
 type machine struct {
 	t       *testing.T
 	dir     string
 	cluster *natstest.Cluster // nil for the embedded server
 	service *service.Service
+	flags   []string // added to every command
 }
 
 func newMachine(t *testing.T, cluster *natstest.Cluster) *machine {
-	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "NATS_") || strings.HasPrefix(name, "KEYGROVE_") {
-			t.Setenv(name, "")
-		}
+	m := &machine{t: t, dir: filepath.Join(t.TempDir(), "data"), cluster: cluster}
+	if cluster != nil {
+		o := cluster.Operator
+		m.flags = []string{"--server", o.Server, "--nkey", o.NKey, "--tlsca", o.TLSCA}
 	}
-	return &machine{t: t, dir: filepath.Join(t.TempDir(), "data"), cluster: cluster}
+	return m
 }
 
 func (m *machine) check(err error) {
@@ -50,11 +68,7 @@ func (m *machine) check(err error) {
 // run runs a command that must exit with a code and say something, and returns its output.
 func (m *machine) run(code int, says string, args ...string) string {
 	m.t.Helper()
-	args = append(args, "--data", m.dir)
-	if m.cluster != nil {
-		o := m.cluster.Operator
-		args = append(args, "--server", o.Server, "--nkey", o.NKey, "--tlsca", o.TLSCA, "--timeout", "30s")
-	}
+	args = slices.Concat(args, []string{"--data", m.dir}, m.flags)
 	var stdout, stderr strings.Builder
 	root := rootCommand()
 	root.SetOut(&stdout)
@@ -73,7 +87,9 @@ func (m *machine) tryServe() (err error) {
 	} else {
 		config.Replicas = 3
 		config.Dial = func(extra ...nats.Option) (jetstream.JetStream, error) {
-			return connect.DialJetStream(m.cluster.Coordinator, extra...)
+			o := m.cluster.Coordinator
+			o.Timeout = time.Minute
+			return connect.DialJetStream(o, extra...)
 		}
 		s, err = service.Start(ctx, config)
 	}
@@ -82,6 +98,9 @@ func (m *machine) tryServe() (err error) {
 	}
 	m.service = s
 	m.t.Cleanup(func() { _ = s.Stop() })
+	if m.cluster == nil {
+		return s.AwaitReady(servicetest.Context(m.t))
+	}
 	select {
 	case <-s.Serving(): // as leader or standby
 		return nil
@@ -100,6 +119,7 @@ func (m *machine) dial(nkey string) jetstream.JetStream {
 	if m.cluster != nil {
 		o = m.cluster.Operator
 	}
+	o.Timeout = time.Minute
 	return natstest.Dial(m.t, o, nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
 }
 
@@ -133,4 +153,19 @@ func (m *machine) file(content string) string {
 	path := filepath.Join(m.t.TempDir(), "file")
 	m.check(os.WriteFile(path, []byte(content), 0o600))
 	return path
+}
+
+// status asks the coordinators that a connection reaches.
+func (m *machine) status(nc *nats.Conn, ns events.Namespace) admin.Status {
+	keys := servicetest.Must(trust.LoadSet(filepath.Join(m.dir, coordinator.TrustFile)))
+	client := admin.Client{Conn: nc, Verifier: signed.NewVerifier(keys, ns)}
+	return servicetest.Must(client.Status(servicetest.Context(m.t)))
+}
+
+// awaitStandby waits until a standby's heartbeats arrive, and so its subscriptions have too.
+func (m *machine) awaitStandby(nc *nats.Conn) {
+	natstest.Eventually(m.t, "the leader hears the standby", func() bool {
+		status := m.status(nc, "")
+		return status.Leading && len(status.Coordinators) == 2
+	})
 }
