@@ -58,14 +58,14 @@ func addInOperatorMode(s *session) {
 		nsc add user --account HR hr
 		nsc generate creds --account HR --name hr --output-file hr.creds
 		coordinator credentials imports hr --role publisher,auditor --group '*' --nsc --account HR | sh -e
-		nsc push --account HR --timeout 3 --account-jwt-server-url "$NATS_URL"`)
+		nsc push --all --account-jwt-server-url "$NATS_URL"`)
 	s.expect("bob is in staff", "keygrove join --creds hr.creds --trust data/coordinator.pub --group staff --member bob")
 	s.expect("OK: ", "replayer verify --creds hr.creds")
 
 	// Without a token, an account cannot import another's name.
 	s.shell(`nsc add import --account HR --src-account "$(nsc describe account KEYGROVE --field sub | tr -s '"')" \
 			--service --remote-subject keygrove.membership.orders.by.shop --local-subject as.shop
-		nsc push --account HR --timeout 3 --account-jwt-server-url "$NATS_URL"`)
+		nsc push --all --account-jwt-server-url "$NATS_URL"`)
 	hr := natstest.Dial(s.t, connect.Options{Server: url, Creds: filepath.Join(s.Dir, "hr.creds")}).Conn()
 	if _, err := hr.RequestWithContext(servicetest.Context(s.t), "as.shop", nil); !errors.Is(err, nats.ErrNoResponders) {
 		s.t.Errorf("an import without a token gave %v", err)
