@@ -16,7 +16,7 @@ type Change struct {
 	KeyID events.KeyID
 }
 
-// Admits reports whether the change lets in someone whom the log does not.
+// Admits reports whether the change lets in a member or an identity that the log does not have.
 func (c Change) Admits() bool { return c.Op == events.OpJoin || !c.KeyID.IsZero() }
 
 // Plan returns the changes that lead from the log's roster to the reviewed one, and
@@ -47,7 +47,7 @@ func Plan(logged, reviewed Roster) ([]Change, error) {
 type Approved struct{ changes []Change }
 
 // Approve refuses changes that let anyone in, unless the operator has said to admit them.
-// A member who left after the roster was printed is still on it.
+// Otherwise a roster that was printed before a member left would let that member back in.
 func Approve(changes []Change, admit bool) (Approved, error) {
 	if !admit && slices.ContainsFunc(changes, Change.Admits) {
 		return Approved{}, errors.New("the roster has members or identities that the log does not, and nothing was changed; correct those lines, or give --admit")

@@ -48,7 +48,7 @@ func (r *Recovery) keepEvidence(ctx context.Context) (string, error) {
 	path := filepath.Join(r.site.Dir, name)
 	return path, secretfile.WriteNew(path, 0o600, func(w io.Writer) error {
 		archive := audit.NewCopy(source, w, true)
-		log, err := audit.Open(archive, r.keys.Trust())
+		log, err := audit.Open(archive, r.trusted)
 		if err == nil {
 			err = log.Replay(ctx, audit.Observer{})
 		}
@@ -61,7 +61,7 @@ func (r *Recovery) keepEvidence(ctx context.Context) (string, error) {
 
 // replace rebuilds a stream from its records up to a sequence, of which there must be count.
 func (r *Recovery) replace(ctx context.Context, s *ops.Stream, keep func(jetstream.StreamState) (through, count uint64)) error {
-	// Until it is set up again, the stream must acknowledge nothing that the copy lacks.
+	// Take the stream off its subjects, so that it acknowledges no record that the copy would lack.
 	info, err := r.reconfigure(ctx, s, func(c *jetstream.StreamConfig) {
 		c.Subjects, c.RePublish = []string{r.site.Namespace.String() + ".closed." + s.Name()}, nil
 	})

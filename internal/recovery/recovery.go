@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
@@ -35,6 +36,7 @@ type Recovery struct {
 	keyring  keyring.Keyring
 	mark     highwater.File
 	keys     keyring.SigningKeys
+	trusted  trust.Set // the public halves of keys
 	disowned []trust.ID
 	signer   keyring.SigningKey // in force at Head
 	ledger   *ledger.Ledger     // at Head
@@ -44,14 +46,19 @@ type Recovery struct {
 // rebuilding a stream if an earlier recovery began to. The caller holds the data directory's lock.
 // A commit that installs a disowned signing key counts as damage.
 func Open(ctx context.Context, site backup.Site, disowned ...trust.ID) (r *Recovery, err error) {
-	r = &Recovery{site: site, log: site.Log(), keyring: site.Keyring(), mark: highwater.In(site.Dir, site.Namespace)}
+	r = &Recovery{site: site, log: site.Log(), keyring: site.Keyring(), mark: highwater.In(site.Dir, site.Namespace), disowned: disowned}
 	if _, err = site.Signer(ctx); err != nil {
 		return nil, err
 	}
 	if r.keys, err = r.keyring.SigningKeys(site.Namespace); err != nil {
 		return nil, err
 	}
-	r.disowned = disowned
+	r.trusted = r.keys.Trust()
+	for _, id := range disowned {
+		if _, err := r.keys.Find(id); err == nil {
+			return nil, fmt.Errorf("signing key %s is in the keyring, so its commits count as genuine; check the id, or first move the key's file out of %s", id, r.keyring)
+		}
+	}
 	if err := r.checkNobodyServes(ctx); err != nil {
 		return nil, err
 	}
@@ -60,7 +67,7 @@ func Open(ctx context.Context, site backup.Site, disowned ...trust.ID) (r *Recov
 			return nil, err
 		}
 	}
-	r.Mark, _ = r.mark.Load() // held or damaged, it is about to be replaced
+	r.Mark, _ = r.mark.Load() // an error does not matter, since Apply replaces the file
 	if err := r.survey(ctx); err != nil {
 		return nil, err
 	}
@@ -70,20 +77,27 @@ func Open(ctx context.Context, site backup.Site, disowned ...trust.ID) (r *Recov
 	return r, nil
 }
 
+// checkNobodyServes asks again after silence: a cluster drops a request, and does not say
+// "no responders", until it has learned that a coordinator which just stopped is gone.
 func (r *Recovery) checkNobodyServes(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, r.site.JetStream.Options().DefaultTimeout)
-	defer cancel()
-	_, err := r.site.JetStream.Conn().RequestWithContext(ctx, r.site.Namespace.AdminSubject(admin.VerbStatus), []byte("{}"))
-	switch {
-	case errors.Is(err, nats.ErrNoResponders):
-		return nil
-	case err == nil, errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("a coordinator is serving namespace %s; stop every one of them first", r.site.Namespace)
+	js, ns := r.site.JetStream, r.site.Namespace
+	for deadline := time.Now().Add(js.Options().DefaultTimeout); ; {
+		attempt, cancel := context.WithTimeout(ctx, time.Second)
+		_, err := js.Conn().RequestWithContext(attempt, ns.AdminSubject(admin.VerbStatus), []byte("{}"))
+		cancel()
+		switch silent := errors.Is(err, context.DeadlineExceeded); {
+		case errors.Is(err, nats.ErrNoResponders):
+			return nil
+		case silent && ctx.Err() == nil && time.Now().Before(deadline):
+		case err == nil, silent:
+			return fmt.Errorf("a coordinator is serving namespace %s; stop every one of them first", ns)
+		default:
+			return err
+		}
 	}
-	return err
 }
 
-// An Outcome is what [Recovery.Apply] left.
+// An Outcome is the result of [Recovery.Apply].
 type Outcome struct {
 	Master rekey.MasterID
 	// Evidence is an archive of the log as it was, if a stream had to be rebuilt.

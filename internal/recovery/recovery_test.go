@@ -22,22 +22,24 @@ import (
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/recovery"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
+	"github.com/keygrove/keygrove/internal/testkit/proxy"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 	"github.com/keygrove/keygrove/member"
 )
 
 var damages = []struct {
 	name   string
-	damage func(*scene)
+	damage func(*fixture)
 	// left is the roster that the log still has.
 	left string
-	// rebuilt says that a stream must be; pastLost, that the epochs before the tail go too.
-	rebuilt, pastLost bool
+	// rebuilt says that a stream must be rebuilt, and earlierEpochsLost that the epochs before the tail are lost too.
+	rebuilt, earlierEpochsLost bool
 }{
-	{"both streams lose the tail", func(s *scene) { s.rollBack(membership); s.rollBack(rekeys) }, "alice bob mallory", false, false},
-	{"the rekey stream does", func(s *scene) { s.rollBack(rekeys) }, "alice bob carol", false, false},
-	{"the membership stream does", func(s *scene) { s.rollBack(membership) }, "alice bob mallory", true, false},
-	{"its sequences are given out again", func(s *scene) {
+	{"both streams lose the tail", func(s *fixture) { s.rollBack(membership); s.rollBack(rekeys) }, "alice bob mallory", false, false},
+	{"the rekey stream does", func(s *fixture) { s.rollBack(rekeys) }, "alice bob carol", false, false},
+	{"the membership stream does", func(s *fixture) { s.rollBack(membership) }, "alice bob mallory", true, false},
+	{"its sequences are given out again", func(s *fixture) {
 		s.rollBack(membership)
 		s.Server.Restart()
 		js := s.Server.JetStream()
@@ -46,18 +48,18 @@ var damages = []struct {
 			check(s.t, err)
 		}
 	}, "alice bob mallory", true, false},
-	{"a batch loses its commit record", func(s *scene) {
+	{"a batch loses its commit record", func(s *fixture) {
 		s.editBlock(rekeys, func(b []byte) []byte { return b[:len(b)-20] })
 	}, "alice bob carol", true, false},
-	{"the last events are cut off", func(s *scene) {
+	{"the last events are cut off", func(s *fixture) {
 		s.editBlock(membership, func(b []byte) []byte {
 			kept, _, _ := bytes.Cut(b, []byte("leave"))
 			return kept
 		})
 	}, "alice bob mallory", true, false},
-	{"a bit flips in the leave", func(s *scene) { s.editBlock(membership, flipIn("leave")) }, "alice bob carol mallory", true, false},
-	{"a bit flips in the first rekey", func(s *scene) { s.editBlock(rekeys, flipIn("rekey.staff")) }, "alice bob carol", true, true},
-	{"the store comes back empty", func(s *scene) { check(s.t, os.RemoveAll(s.Server.StoreDir())) }, "", false, true},
+	{"a bit flips in the leave", func(s *fixture) { s.editBlock(membership, flipIn("leave")) }, "alice bob carol mallory", true, false},
+	{"a bit flips in the first rekey", func(s *fixture) { s.editBlock(rekeys, flipIn("rekey.staff")) }, "alice bob carol", true, true},
+	{"the store comes back empty", func(s *fixture) { check(s.t, os.RemoveAll(s.Server.StoreDir())) }, "", false, true},
 }
 
 func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
@@ -65,7 +67,7 @@ func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
 	for _, c := range damages {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			s := newScene(t)
+			s := newFixture(t)
 			s.offline(func() { c.damage(s) })
 			if err := s.TryRestart(); err == nil || !strings.Contains(err.Error(), "coordinator recover") {
 				t.Fatalf("starting on the damaged log gave %v", err)
@@ -94,7 +96,7 @@ func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
 			if _, err := s.running["mallory"].Open(ctx, s.seal("alice"), nil); err == nil {
 				t.Error("the leaver opened later data")
 			}
-			if _, err := s.Follow(s.configs["bob"]).Open(ctx, s.sealed, nil); (err != nil) != c.pastLost {
+			if _, err := s.Follow(s.configs["bob"]).Open(ctx, s.sealed, nil); (err != nil) != c.earlierEpochsLost {
 				t.Errorf("opening data from before the tail gave %v", err)
 			}
 			if _, err := s.Follow(s.configs["bob"]).Open(ctx, s.sealedInTail, nil); errors.Is(err, member.ErrForged) ||
@@ -111,7 +113,7 @@ func TestMembersCarryOnAndALeaverStaysOut(t *testing.T) {
 	}
 }
 
-func (s *scene) wantFaultIn(path string) {
+func (s *fixture) wantFaultIn(path string) {
 	f, err := os.Open(path)
 	check(s.t, err)
 	defer func() { _ = f.Close() }()
@@ -165,7 +167,7 @@ func TestARecoveryCutOffAtAnyStepCanBeRunAgain(t *testing.T) {
 // cutOffAndRecover cuts a recovery off after first writes, then after first+step and so on,
 // until one finishes. It returns how many of the cuts left the log held for recovery.
 func cutOffAndRecover(t *testing.T, first, step int) (held int64) {
-	s := newScene(t)
+	s := newFixture(t)
 	for _, m := range s.running {
 		m.Close()
 	}
@@ -218,7 +220,7 @@ func cutOffAndRecover(t *testing.T, first, step int) (held int64) {
 
 func TestNoMemberHearsAKeyFromTheMiddleOfARecovery(t *testing.T) {
 	t.Parallel()
-	s := newScene(t)
+	s := newFixture(t)
 	site, ctx := s.site(), servicetest.Context(t)
 	live, err := site.JetStream.Conn().SubscribeSync("keygrove.live.>")
 	check(t, err)
@@ -252,7 +254,7 @@ func TestNoMemberHearsAKeyFromTheMiddleOfARecovery(t *testing.T) {
 
 func TestRefusalsChangeNothing(t *testing.T) {
 	t.Parallel()
-	s := newScene(t)
+	s := newFixture(t)
 	ours := s.site()
 	refused := func(dir string, ns events.Namespace, want string) {
 		t.Helper()
@@ -279,4 +281,30 @@ func TestRefusalsChangeNothing(t *testing.T) {
 	if last, err := ours.Log().Membership.Last(t.Context()); last != 6 || err != nil {
 		t.Errorf("the log has %d events, %v", last, err)
 	}
+}
+
+func TestOneLostRequestDoesNotCountAsARunningCoordinator(t *testing.T) {
+	t.Parallel()
+	s := newFixture(t)
+	var dropped atomic.Bool
+	link := proxy.Intercept(t, s.Server.URL(), func(subject string) proxy.Fate {
+		if subject == "keygrove.admin.status" && !dropped.Swap(true) {
+			return proxy.Dropped
+		}
+		return proxy.Delivered
+	})
+	site := s.site()
+	site.JetStream = natstest.JetStream(t, natstest.Connect(t, link.URL()))
+	if _, err := recovery.Open(servicetest.Context(t), site); err != nil || !dropped.Load() {
+		t.Errorf("got %v; a request was dropped: %t", err, dropped.Load())
+	}
+}
+
+func TestACoordinatorThatDoesNotAnswerCountsAsRunning(t *testing.T) {
+	t.Parallel()
+	site := newFixture(t).site()
+	_, err := site.JetStream.Conn().SubscribeSync("keygrove.admin.status")
+	check(t, err)
+	_, err = recovery.Open(servicetest.Context(t), site)
+	wantError(t, err, "stop every one")
 }

@@ -15,9 +15,9 @@ import (
 
 // rekey installs a new master, and under it commits the waiting events and the changes.
 func (r *Recovery) rekey(ctx context.Context, changes []Change) (id rekey.MasterID, err error) {
-	// That may take many commits, and until the last one a key may be known to someone
-	// who is about to leave. No member may receive such a key, and seal under it, as one
-	// would from a stream that the first release made.
+	// This may take many commits, and until the last one a key may be known to someone who is
+	// about to leave. Members must not receive such a key, so turn off the republishing
+	// that a stream made by the first release has.
 	if _, err := r.reconfigure(ctx, r.log.Rekey, func(c *jetstream.StreamConfig) { c.RePublish = nil }); err != nil {
 		return id, err
 	}

@@ -21,7 +21,7 @@ import (
 // A GroupMember names one member of one group.
 type GroupMember struct{ Group, Member string }
 
-func (s GroupMember) String() string { return fmt.Sprintf("%q in group %s", s.Member, s.Group) }
+func (m GroupMember) String() string { return fmt.Sprintf("%q in group %s", m.Member, m.Group) }
 
 // A Roster gives the identity of every member of every group.
 type Roster map[GroupMember]events.KeyID
@@ -45,8 +45,8 @@ func (r Roster) WriteCSV(w io.Writer) error {
 	return out.Error()
 }
 
-// escape keeps a name from acting on a spreadsheet or a terminal. Unlike a table's
-// cell, it must read back exactly.
+// escape keeps a name from being run by a spreadsheet or a terminal. Unlike [text.String],
+// it can be undone exactly.
 func escape(name string) string {
 	if !strings.HasPrefix(name, "'") && !text.IsFormula(name) && text.Printable(name) == name {
 		return name

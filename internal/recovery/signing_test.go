@@ -24,12 +24,12 @@ func wantError(t *testing.T, err error, want string) {
 }
 
 // wantServing shows that a client and an auditor with these keys are served.
-func (s *scene) wantServing(keys trust.Set, pastLost bool) {
+func (s *fixture) wantServing(keys trust.Set, earlierEpochsLost bool) {
 	s.t.Helper()
 	s.Restart()
 	ctx, config := servicetest.Context(s.t), s.configs["alice"]
 	config.TrustSet = keys
-	if _, err := s.Follow(config).Open(ctx, s.sealed, nil); err != nil && !pastLost {
+	if _, err := s.Follow(config).Open(ctx, s.sealed, nil); err != nil && !earlierEpochsLost {
 		s.t.Error(err)
 	}
 	report, err := audit.Verify(ctx, s.site().Log(), keys, audit.Options{})
@@ -41,16 +41,16 @@ func (s *scene) wantServing(keys trust.Set, pastLost bool) {
 func TestRecoveryDoesNotGoBackToARetiredSigningKey(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
-		damage   func(*scene)
-		pastLost bool
+		damage            func(*fixture)
+		earlierEpochsLost bool
 	}{
-		"the changes are lost":   {damage: func(s *scene) { s.rollBack(membership); s.rollBack(rekeys) }},
-		"a later commit is torn": {damage: func(s *scene) { s.editBlock(rekeys, func(b []byte) []byte { return b[:len(b)-20] }) }},
-		"the whole log is lost":  {func(s *scene) { check(s.t, os.RemoveAll(s.Server.StoreDir())) }, true},
+		"the changes are lost":   {damage: func(s *fixture) { s.rollBack(membership); s.rollBack(rekeys) }},
+		"a later commit is torn": {damage: func(s *fixture) { s.editBlock(rekeys, func(b []byte) []byte { return b[:len(b)-20] }) }},
+		"the whole log is lost":  {func(s *fixture) { check(s.t, os.RemoveAll(s.Server.StoreDir())) }, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newScene(t)
+			s := newFixture(t)
 			s.Restart()
 			s.ChangeKey()
 			s.ChangeKey()
@@ -65,14 +65,14 @@ func TestRecoveryDoesNotGoBackToARetiredSigningKey(t *testing.T) {
 			}
 			_, err := recoverTo(servicetest.Context(t), s.site(), s.roster("alice"))
 			check(t, err)
-			s.wantServing(s.Trust(), c.pastLost)
+			s.wantServing(s.Trust(), c.earlierEpochsLost)
 		})
 	}
 }
 
 func TestABackupKeepsTheSigningKeysAndTheirRetirement(t *testing.T) {
 	t.Parallel()
-	s := newScene(t)
+	s := newFixture(t)
 	s.Restart()
 	s.ChangeKey()
 	ctx, keys, out := servicetest.Context(t), s.Trust(), filepath.Join(t.TempDir(), "backup")
@@ -94,7 +94,7 @@ func TestABackupKeepsTheSigningKeysAndTheirRetirement(t *testing.T) {
 
 func TestAKeyThatAThiefInstalledIsCutOffOnlyByName(t *testing.T) {
 	t.Parallel()
-	s := newScene(t)
+	s := newFixture(t)
 	ctx, thiefDir := servicetest.Context(t), t.TempDir()
 	check(t, keyring.In(s.Config.Dir).CopyTo(keyring.In(thiefDir)))
 	thief := servicetest.StartOn(t, s.Server, func(c *coordinator.Config) { c.Dir = thiefDir })
@@ -105,6 +105,8 @@ func TestAKeyThatAThiefInstalledIsCutOffOnlyByName(t *testing.T) {
 	_ = s.Stop()
 	_, err := recovery.Open(ctx, s.site())
 	wantError(t, err, "--disown-key "+string(id))
+	_, err = recovery.Open(ctx, s.site(), id, s.Key().ID())
+	wantError(t, err, "is in the keyring")
 	r, err := recovery.Open(ctx, s.site(), id)
 	check(t, err)
 	changes, err := recovery.Plan(r.Roster, r.Roster)

@@ -1,11 +1,12 @@
 // Package backup copies a namespace's log, with its keyring and users, to a directory
-// and back. That directory has one for each stream, named as the stream is.
+// and back. Each stream's copy is in a subdirectory with the stream's name.
 package backup
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -28,7 +29,7 @@ type Site struct {
 	JetStream jetstream.JetStream
 	Namespace events.Namespace
 	Dir       string
-	// Identities open an encrypted keyring. A backup does without them.
+	// Identities open an encrypted keyring. Making a backup does not need them.
 	Identities *keyring.Identities
 }
 
@@ -41,7 +42,7 @@ func (s Site) Log() *ops.Log { return ops.NewLog(s.JetStream, s.Namespace) }
 // Staged returns where a stream's records are kept while recovery rebuilds it.
 func (s Site) Staged(stream string) Stream { return streamIn(s.Dir, stream+".rebuild") }
 
-// Signer returns the keyring's first signing key, unless the log names another.
+// Signer returns the keyring's first signing key. It fails if the log was begun with another.
 func (s Site) Signer(ctx context.Context) (*signed.Signer, error) {
 	ring := s.Keyring()
 	signer, err := ring.Signer(s.Namespace)
@@ -64,12 +65,12 @@ func (s Site) checkLogIsOf(ctx context.Context, own trust.Key) error {
 	return nil
 }
 
-// checkOwnLog goes by the directory's public key if the keyring cannot be opened, so that
-// whatever makes backups needs no identity.
+// checkOwnLog fails if the log belongs to another keyring. If the keyring cannot be opened it
+// uses coordinator.pub, so that a backup job needs no identity.
 func (s Site) checkOwnLog(ctx context.Context) error {
 	_, err := s.Signer(ctx)
 	if errors.Is(err, keyring.ErrNoIdentity) {
-		if keys, unread := trust.LoadSet(datadir.Dir(s.Dir).Trust()); unread == nil {
+		if keys, readErr := trust.LoadSet(datadir.Dir(s.Dir).Trust()); readErr == nil {
 			return s.checkLogIsOf(ctx, keys.First())
 		}
 	}
@@ -124,3 +125,18 @@ func (s Site) copyTo(ctx context.Context, dir string) (ends archive.Ends, err er
 }
 
 func streamIn(dir, name string) Stream { return Stream(filepath.Join(dir, name)) }
+
+// copyUsers keeps an existing users file, since that may record later revocations.
+func copyUsers(fromDir, toDir string) (copied bool, err error) {
+	users, err := os.ReadFile(datadir.Dir(fromDir).Users())
+	if err == nil {
+		err = secretfile.WriteNew(datadir.Dir(toDir).Users(), 0o644, func(w io.Writer) error {
+			_, err := w.Write(users)
+			return err
+		})
+	}
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrExist) {
+		return false, nil
+	}
+	return err == nil, err
+}

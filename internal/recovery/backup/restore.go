@@ -25,7 +25,7 @@ func Restore(ctx context.Context, site Site, from string, replicas int) (r Resto
 	// The membership stream goes first: if the other fails, it still gives the roster.
 	streams := []string{site.Namespace.MembershipStream(), site.Namespace.RekeyStream()}
 	for _, name := range streams {
-		if err := site.checkRoomFor(ctx, from, name); err != nil {
+		if err := site.checkCanRestore(ctx, from, name); err != nil {
 			return r, err
 		}
 	}
@@ -44,7 +44,7 @@ func Restore(ctx context.Context, site Site, from string, replicas int) (r Resto
 	}
 	for i, name := range streams {
 		if err := streamIn(from, name).Load(ctx, site.JetStream, replicas); err != nil {
-			if errors.Is(err, errTakenMeanwhile) {
+			if errors.Is(err, errStreamExists) {
 				i-- // another client created that stream, so it must not be removed
 			}
 			site.remove(ctx, streams[:i+1])
@@ -55,10 +55,10 @@ func Restore(ctx context.Context, site Site, from string, replicas int) (r Resto
 	return r, err
 }
 
-// errTakenMeanwhile is the server's refusal to restore over a stream.
-var errTakenMeanwhile = &jetstream.APIError{ErrorCode: 10130}
+// errStreamExists is the server's refusal to restore over a stream.
+var errStreamExists = &jetstream.APIError{ErrorCode: 10130}
 
-func (s Site) checkRoomFor(ctx context.Context, from, name string) error {
+func (s Site) checkCanRestore(ctx context.Context, from, name string) error {
 	m, err := streamIn(from, name).manifest()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -79,8 +79,8 @@ func (s Site) checkRoomFor(ctx context.Context, from, name string) error {
 	return nil
 }
 
-// checkKeyring reports whether the backup has a keyring. It or the site must, and if
-// both do, it must be the same one.
+// checkKeyring reports whether the backup has a keyring. The backup or the site must have
+// one, and if both do, it must be the same.
 func (s Site) checkKeyring(from string) (inBackup bool, err error) {
 	saved, own := keyring.In(from).With(s.Identities), s.Keyring()
 	savedErr, ownErr := saved.CheckExists(), own.CheckExists()

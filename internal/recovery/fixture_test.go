@@ -33,9 +33,9 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// A scene is a stopped service whose log is about to be damaged. Alice, Bob and Mallory
+// A fixture is a stopped service whose log is about to be damaged. Alice, Bob and Mallory
 // joined. Then, in the tail, Mallory left, Carol joined and the key was rotated.
-type scene struct {
+type fixture struct {
 	*servicetest.Service
 	t       *testing.T
 	early   string // a copy of the store from before the tail
@@ -47,8 +47,8 @@ type scene struct {
 	sealedInTail []byte
 }
 
-func newScene(t *testing.T) *scene {
-	s := &scene{t: t, early: t.TempDir(), configs: map[string]member.Config{}, running: map[string]*member.Member{}, used: map[string]bool{}}
+func newFixture(t *testing.T) *fixture {
+	s := &fixture{t: t, early: t.TempDir(), configs: map[string]member.Config{}, running: map[string]*member.Member{}, used: map[string]bool{}}
 	s.Service = servicetest.Start(t, func(c *coordinator.Config) { c.HeadInterval = 100 * time.Millisecond })
 	for _, name := range []string{"alice", "bob", "mallory"} {
 		s.join(name)
@@ -74,18 +74,18 @@ func newScene(t *testing.T) *scene {
 	return s
 }
 
-func (s *scene) join(name string) {
+func (s *fixture) join(name string) {
 	s.configs[name] = s.Enrol(group, name)
 	s.running[name] = s.Follow(s.configs[name])
 }
 
-func (s *scene) seal(name string) []byte {
+func (s *fixture) seal(name string) []byte {
 	sealed, err := s.running[name].Seal(servicetest.Context(s.t), []byte("text"), nil)
 	check(s.t, err)
 	return sealed
 }
 
-func (s *scene) offline(f func()) {
+func (s *fixture) offline(f func()) {
 	s.Server.Stop()
 	f()
 	s.Server.Restart()
@@ -100,12 +100,12 @@ func streamDir(store, stream string) string {
 }
 
 // rollBack takes a stream back to before the tail.
-func (s *scene) rollBack(stream string) {
+func (s *fixture) rollBack(stream string) {
 	replace(s.t, streamDir(s.early, stream), streamDir(s.Server.StoreDir(), stream))
 }
 
 // editBlock changes the file that holds a stream's records.
-func (s *scene) editBlock(stream string, edit func([]byte) []byte) {
+func (s *fixture) editBlock(stream string, edit func([]byte) []byte) {
 	path := filepath.Join(streamDir(s.Server.StoreDir(), stream), "msgs", "1.blk")
 	block, err := os.ReadFile(path)
 	check(s.t, err)
@@ -120,11 +120,11 @@ func flipIn(text string) func([]byte) []byte {
 	}
 }
 
-func (s *scene) site() backup.Site {
+func (s *fixture) site() backup.Site {
 	return backup.Site{JetStream: s.Server.JetStream(), Namespace: events.DefaultNamespace, Dir: s.Config.Dir}
 }
 
-func (s *scene) roster(names ...string) recovery.Roster {
+func (s *fixture) roster(names ...string) recovery.Roster {
 	roster := recovery.Roster{}
 	for _, name := range names {
 		roster[recovery.GroupMember{Group: group, Member: name}] = s.configs[name].Identity.KeyID()
@@ -148,7 +148,7 @@ func recoverTo(ctx context.Context, site backup.Site, roster recovery.Roster) (r
 	return r.Apply(ctx, approved, 1)
 }
 
-// verify checks every byte of the log, and that it owns up to a recovery.
+// verify checks every byte of the log, and that it records a recovery.
 func verify(t *testing.T, site backup.Site) *audit.Report {
 	t.Helper()
 	signer, err := site.Signer(t.Context())
@@ -164,7 +164,7 @@ func verify(t *testing.T, site backup.Site) *audit.Report {
 }
 
 // awaitNewKey waits until the running members agree on a key that was never used before.
-func (s *scene) awaitNewKey(names ...string) {
+func (s *fixture) awaitNewKey(names ...string) {
 	s.t.Helper()
 	natstest.Eventually(s.t, "the members to share a new key", func() bool {
 		secrets := map[string]bool{}
