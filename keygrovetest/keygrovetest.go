@@ -24,8 +24,8 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// patience is long because a busy machine is no reason to fail.
-const patience = time.Minute
+// waitTimeout is long, so that a busy machine does not fail a test.
+const waitTimeout = time.Minute
 
 // A Service is a running deployment. Call its methods from the test's own goroutine.
 type Service struct {
@@ -145,7 +145,7 @@ func (s *Service) stopCoordinator() {
 }
 
 func (s *Service) context() context.Context {
-	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(s.t.Context(), waitTimeout)
 	s.t.Cleanup(cancel)
 	return ctx
 }

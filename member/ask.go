@@ -16,7 +16,7 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// requestTimeout is how long a lost request or answer holds things up.
+// requestTimeout is how long to wait for an answer before asking again.
 const requestTimeout = 3 * time.Second
 
 // askUntilAnswered repeats an attempt through outages, and through up to maxBad answers
@@ -43,7 +43,7 @@ func (m *Member) askUntilAnswered(ctx context.Context, maxBad int, attempt func(
 	}
 }
 
-// errBadAnswer is the ErrForged that is an answer's, and no fault of the data.
+// errBadAnswer is an ErrForged about a coordinator's answer, and not about the caller's data.
 var errBadAnswer = fmt.Errorf("the answer is %w", ErrForged)
 
 var errJoinLost = errors.New("the history differs: the log has lost the epoch that the member held")
@@ -56,10 +56,10 @@ func (m *Member) ask(ctx context.Context, epoch uint64) (welcome, error) {
 		m.tracker.latestAnswered = 0
 	}
 	m.mu.Unlock()
-	return m.askKnowing(ctx, epoch, known)
+	return m.askFrom(ctx, epoch, known)
 }
 
-func (m *Member) askKnowing(ctx context.Context, epoch uint64, known rekey.Position) (welcome, error) {
+func (m *Member) askFrom(ctx context.Context, epoch uint64, known rekey.Position) (welcome, error) {
 	w := welcome{asked: time.Now(), known: known}
 	q := &rekey.Request{
 		Group: m.config.Group, Member: m.config.Name, PublicKey: m.config.Identity.PublicKey(), Known: known, Epoch: epoch,
@@ -79,8 +79,8 @@ func (m *Member) askKnowing(ctx context.Context, epoch uint64, known rekey.Posit
 		return w, fmt.Errorf("%w: no answer on %s: %w", ErrUnreachable, subject, err)
 	}
 	if w.Welcome, err = m.openAnswer(q, reply.Data); errors.Is(err, ErrNotMember) {
-		m.change(m.tracker.excluded)
-		m.poke()
+		m.change(m.tracker.markRemoved)
+		m.wakeFollower()
 	}
 	return w, err
 }

@@ -14,9 +14,9 @@ import (
 // From then on, nothing that it seals can be read by the leaver.
 //
 // A number does not say which history an epoch is of, so Await also has a coordinator confirm
-// the member's key, and returns [ErrUnreachable] if none does. [Member.AwaitReceipt] seldom needs to.
+// the member's key, and returns [ErrUnreachable] if none does. [Member.AwaitReceipt] seldom needs a coordinator.
 func (m *Member) Await(ctx context.Context, epoch uint64) error {
-	defer m.useHeads()()
+	defer m.needHeads()()
 	for {
 		if err := m.reach(ctx, epoch); err != nil || epoch == 0 {
 			return err
@@ -40,9 +40,9 @@ func (m *Member) AwaitReceipt(ctx context.Context, r events.Receipt) error {
 	case r.Context == events.Digest{} || r.Epoch == 0:
 		return m.Await(ctx, r.Epoch) // the first release's receipts have only the number
 	}
-	m.reachSoon(ctx, r.Epoch)
+	m.reachWithinGrace(ctx, r.Epoch)
 	m.mu.Lock()
-	key, held := m.tracker.find(m.tracker.numbered(r.Epoch))
+	key, held := m.tracker.find(m.tracker.matchEpoch(r.Epoch))
 	reached := m.tracker.inStep() && m.tracker.key.Epoch >= r.Epoch
 	m.mu.Unlock()
 	if held && reached && events.Digest(key.Context[:]) == r.Context {
@@ -52,8 +52,8 @@ func (m *Member) AwaitReceipt(ctx context.Context, r events.Receipt) error {
 		return err
 	}
 	position := rekey.Position{Epoch: r.Epoch}
-	copy(position.Context[:], r.Context[:]) // a coordinator compares no more of it
-	w, err := m.askPatiently(ctx, func(ctx context.Context) (welcome, error) { return m.askKnowing(ctx, 0, position) })
+	copy(position.Context[:], r.Context[:]) // a coordinator compares only this prefix
+	w, err := m.askForData(ctx, func(ctx context.Context) (welcome, error) { return m.askFrom(ctx, 0, position) })
 	if err == nil && w.Forked {
 		return historyError{m.config.Group, r.Epoch, true}
 	}
@@ -78,7 +78,8 @@ func (m *Member) confirm(ctx context.Context) (epoch uint64, err error) {
 	return epoch, err
 }
 
-// waitForCoordinator is wait for something that only a coordinator's answer brings about.
+// waitForCoordinator is [Member.wait] for a condition that needs a coordinator's answer. If time
+// runs out, the error says why none came.
 func (m *Member) waitForCoordinator(ctx context.Context, done func() bool) error {
 	m.mu.Lock()
 	ready := done()

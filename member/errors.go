@@ -26,8 +26,8 @@ var (
 	ErrClosed = errors.New("member closed")
 )
 
-// IsPermanent reports whether an error from opening is the data's own, so that the data will
-// never open for this member. After any other, try again, or leave the data to another member.
+// IsPermanent reports whether an error from opening is caused by the data, which will then
+// never open for this member. After any other error, try again, or leave the data to another member.
 func IsPermanent(err error) bool {
 	return errors.Is(err, ErrForged) || errors.Is(err, ErrNotEntitled) || errors.Is(err, ErrOtherHistory)
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// rekeyGrace is how long data waits for the rekey event that it has overtaken, before
-// a coordinator is asked for the key.
+// rekeyGrace is how long to wait for a rekey event when data of its epoch arrives first.
+// After that, a coordinator is asked for the key.
 const rekeyGrace = 250 * time.Millisecond
 
 // epochKey returns a key in memory that matches, or else the coordinator's for the epoch.
@@ -35,10 +35,10 @@ func (m *Member) epochKey(ctx context.Context, epoch uint64, matches func(rekey.
 	}
 	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
 	defer cancel()
-	if tooOld { // unless the log has forked unnoticed. One welcome settles that for many calls.
+	if tooOld { // by what the member knows, but the log may have forked. One welcome checks that for many calls.
 		_, _ = m.confirm(ctx) // if it fails, so does the fetch
 	}
-	if m.reachSoon(ctx, epoch); settled() {
+	if m.reachWithinGrace(ctx, epoch); settled() {
 		return key, err
 	}
 	// One fetch at a time: many calls for one block of epochs then share an answer.
@@ -59,15 +59,15 @@ func (m *Member) isCurrent() bool {
 	return m.tracker.inStep() && m.tracker.staleness(time.Now()) < m.config.MaxStaleness
 }
 
-func (m *Member) reachSoon(ctx context.Context, epoch uint64) {
+func (m *Member) reachWithinGrace(ctx context.Context, epoch uint64) {
 	ctx, cancel := context.WithTimeout(ctx, rekeyGrace)
 	defer cancel()
 	_ = m.reach(ctx, epoch)
 }
 
 func (m *Member) fetch(ctx context.Context, epoch uint64) (rekey.EpochKey, error) {
-	defer m.poke()
-	w, err := m.askPatiently(ctx, func(ctx context.Context) (welcome, error) { return m.ask(ctx, epoch) })
+	defer m.wakeFollower()
+	w, err := m.askForData(ctx, func(ctx context.Context) (welcome, error) { return m.ask(ctx, epoch) })
 	if err != nil {
 		return rekey.EpochKey{}, err
 	}
@@ -79,9 +79,9 @@ func (m *Member) fetch(ctx context.Context, epoch uint64) (rekey.EpochKey, error
 	return w.Key, nil
 }
 
-// askPatiently is for a question about a caller's data. Neither a bad answer nor the expiry
-// of a replica that is enrolling again says anything about that.
-func (m *Member) askPatiently(ctx context.Context, attempt func(context.Context) (welcome, error)) (welcome, error) {
+// askForData asks on behalf of a caller's data. It retries after a bad answer, and after
+// "not a member" while a replica enrols again, so that neither is blamed on the data.
+func (m *Member) askForData(ctx context.Context, attempt func(context.Context) (welcome, error)) (welcome, error) {
 	return m.askUntilAnswered(ctx, math.MaxInt, func(ctx context.Context) (welcome, error) {
 		w, err := attempt(ctx)
 		if errors.Is(err, errBadAnswer) || errors.Is(err, ErrNotMember) && m.replica != nil && !m.hasEnded() {

@@ -82,12 +82,12 @@ func (f *follower) run(ctx context.Context) {
 	defer timer.Stop()
 	var ended error
 	for ended == nil {
-		timer.Reset(f.plan(ctx))
+		timer.Reset(f.schedule(ctx))
 		select {
 		case message := <-f.inbox:
 			f.hear(message.Data)
 		case a := <-f.answer:
-			ended = f.take(a)
+			ended = f.handleAnswer(a)
 		case <-f.status:
 			if f.conn.IsClosed() {
 				ended = fmt.Errorf("%w: %w", ErrClosed, errors.Join(nats.ErrConnectionClosed, f.conn.LastError()))
@@ -96,7 +96,7 @@ func (f *follower) run(ctx context.Context) {
 				f.due = time.Now().Add(retry.Jitter(reconnectSpread))
 			}
 		case <-timer.C:
-		case <-f.poked:
+		case <-f.wake:
 		case <-ctx.Done():
 			ended = ErrClosed
 		}
@@ -108,15 +108,15 @@ func (f *follower) run(ctx context.Context) {
 	})
 }
 
-// plan asks for a welcome if one is due, and returns how soon to plan again.
-func (f *follower) plan(ctx context.Context) time.Duration {
+// schedule asks for a welcome if one is due, and returns how soon to call it again.
+func (f *follower) schedule(ctx context.Context) time.Duration {
 	now := time.Now()
 	f.mu.Lock()
-	needsHeads, slack := f.headUsers > 0, f.config.MaxStaleness/2-f.tracker.staleness(now)
+	needsHeads, freshFor := f.headUsers > 0, f.config.MaxStaleness/2-f.tracker.staleness(now)
 	if !needsHeads {
-		slack = time.Hour
+		freshFor = time.Hour
 	}
-	current, wanted := f.tracker.inStep() && slack > 0, f.welcomeWanted.After(f.tracker.welcomed.asked)
+	current, wanted := f.tracker.inStep() && freshFor > 0, f.welcomeWanted.After(f.tracker.welcomed.asked)
 	if current && !wanted {
 		f.failure = nil
 	}
@@ -129,7 +129,7 @@ func (f *follower) plan(ctx context.Context) time.Duration {
 		return requestTimeout
 	case current && !wanted:
 		f.due, f.backoff = time.Time{}, retry.Backoff{Max: maxRetryDelay}
-		return slack
+		return freshFor
 	case f.due.IsZero() && current && !failing:
 		f.due = now
 	case f.due.IsZero():
@@ -146,8 +146,8 @@ func (f *follower) plan(ctx context.Context) time.Duration {
 	return f.due.Sub(now)
 }
 
-// take returns an error if the member is out for good.
-func (f *follower) take(a answer) error {
+// handleAnswer returns an error if the member was removed or closed.
+func (f *follower) handleAnswer(a answer) error {
 	meanwhile := f.meanwhile
 	f.answer, f.meanwhile = nil, nil
 	if errors.Is(a.err, ErrNotMember) || errors.Is(a.err, ErrClosed) {
@@ -178,7 +178,7 @@ func (f *follower) hear(message []byte) {
 	f.change(func() { f.tracker.hear(n, time.Now()) })
 }
 
-// read takes only what the coordinator signed for this group.
+// read accepts only what the coordinator signed for this group.
 func (m *Member) read(message []byte) (notice, bool) {
 	kind := signed.KindOf(message)
 	if kind != signed.Rekey && kind != signed.Head {
@@ -199,20 +199,20 @@ func (m *Member) read(message []byte) (notice, bool) {
 	return notice{Position: event.Position(m.verifier.Deployment), event: event}, true
 }
 
-// wantWelcome has the follower ask for a welcome, until it gets one. It returns the time
-// after which that one is asked for.
+// wantWelcome has the follower ask for a welcome, until it gets one. It returns the
+// present time: a welcome that was asked for earlier does not count.
 func (m *Member) wantWelcome() time.Time {
-	defer m.poke()
+	defer m.wakeFollower()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.welcomeWanted = time.Now()
 	return m.welcomeWanted
 }
 
-// useHeads has the follower keep the key fresh until the result is called.
-func (m *Member) useHeads() (done func()) {
+// needHeads has the follower keep the key fresh until the result is called.
+func (m *Member) needHeads() (done func()) {
 	add := func(n int) {
-		defer m.poke()
+		defer m.wakeFollower()
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		m.headUsers += n
@@ -221,9 +221,9 @@ func (m *Member) useHeads() (done func()) {
 	return func() { add(-1) }
 }
 
-func (m *Member) poke() {
+func (m *Member) wakeFollower() {
 	select {
-	case m.poked <- struct{}{}:
+	case m.wake <- struct{}{}:
 	default:
 	}
 }

@@ -11,8 +11,8 @@ import (
 type keys struct {
 	limit int
 	held  []rekey.EpochKey
-	// doubtful counts the first keys, which were learned before a fork.
-	doubtful int
+	// beforeFork counts the first keys, which were learned before a fork.
+	beforeFork int
 }
 
 func (k *keys) add(key rekey.EpochKey) {
@@ -26,8 +26,8 @@ func (k *keys) add(key rekey.EpochKey) {
 
 func (k *keys) drop(i int) {
 	k.held = slices.Delete(k.held, i, i+1) // in place, so the secret is overwritten
-	if i < k.doubtful {
-		k.doubtful--
+	if i < k.beforeFork {
+		k.beforeFork--
 	}
 }
 
@@ -47,11 +47,11 @@ func (k *keys) index(p rekey.Position) int {
 
 func (k *keys) has(p rekey.Position) bool { return k.index(p) >= 0 }
 
-func (k *keys) doubtAll() { k.doubtful = len(k.held) }
+func (k *keys) markFork() { k.beforeFork = len(k.held) }
 
-func (k *keys) doubts(p rekey.Position) bool { return k.has(p) && k.index(p) < k.doubtful }
+func (k *keys) isBeforeFork(p rekey.Position) bool { return k.has(p) && k.index(p) < k.beforeFork }
 
 func (k *keys) forget() {
 	clear(k.held)
-	k.held, k.doubtful = nil, 0
+	k.held, k.beforeFork = nil, 0
 }

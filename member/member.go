@@ -36,7 +36,7 @@ type Config struct {
 	Identity *Identity
 	// TrustSet is the coordinator's public keys, from [trust.LoadSet].
 	TrustSet trust.Set
-	// Trust stands in for TrustSet until the deployment's first signing key is replaced.
+	// Trust can be given in place of TrustSet, and works until the deployment's first signing key is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 
@@ -70,9 +70,9 @@ type Member struct {
 
 	stop           context.CancelFunc
 	workers        sync.WaitGroup
-	sealing        sync.Once
-	keptFreshSince time.Time     // set by sealing
-	poked          chan struct{} // has the follower look at the clock
+	keepFreshOnce  sync.Once
+	keptFreshSince time.Time     // set by keepFreshOnce
+	wake           chan struct{} // makes the follower check whether it needs a welcome
 	fetching       chan struct{} // holds the one fetch that may be under way
 
 	mu       sync.Mutex
@@ -82,7 +82,7 @@ type Member struct {
 	changed  chan struct{} // closed when any of the above changes
 	watchers map[chan Update]struct{}
 	counts   Stats
-	// headUsers counts the reasons to keep the key fresh. Opening is none.
+	// headUsers counts the calls that need heads to keep the key fresh. Opening needs none.
 	headUsers int
 	// welcomeWanted has the follower get a welcome that is asked for after this time.
 	welcomeWanted time.Time
@@ -103,7 +103,7 @@ func follow(ctx context.Context, nc *nats.Conn, config Config, r *replica) (*Mem
 	config.MaxStaleness = cmp.Or(config.MaxStaleness, DefaultMaxStaleness)
 	m := &Member{
 		config: config, conn: nc, verifier: signed.NewVerifier(cmp.Or(config.TrustSet, config.Trust.Set()), config.Namespace),
-		replica: r, poked: make(chan struct{}, 1), fetching: make(chan struct{}, 1),
+		replica: r, wake: make(chan struct{}, 1), fetching: make(chan struct{}, 1),
 		changed: make(chan struct{}), watchers: map[chan Update]struct{}{},
 	}
 	m.tracker = tracker{past: keys{limit: config.KeepEpochs}, announce: m.announce}

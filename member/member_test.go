@@ -52,7 +52,7 @@ func wantRefusal(t *testing.T, m *member.Member, sealed []byte, want error) {
 	wantError(t, err, want)
 }
 
-func TestOnlyTodaysMembersRead(t *testing.T) {
+func TestOnlyCurrentMembersRead(t *testing.T) {
 	t.Parallel()
 	for _, algorithm := range []events.Algorithm{events.Balanced, events.Alg1, events.Alg2, events.Alg3, events.Alg4, events.Reshape} {
 		t.Run(string(algorithm), func(t *testing.T) {
@@ -231,7 +231,7 @@ func TestExportedSecretsAgree(t *testing.T) {
 	}
 }
 
-func TestWatchTellsOfEachEpochAndOfRemoval(t *testing.T) {
+func TestWatchYieldsEachEpochAndTheRemoval(t *testing.T) {
 	t.Parallel()
 	s := servicetest.Start(t)
 	s.Enrol(group, "bob")

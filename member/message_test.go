@@ -37,7 +37,7 @@ func TestAMessageOpensOnlyOnItsSubject(t *testing.T) {
 	}
 }
 
-func TestStatsTellOfEachChangeUntilTheEnd(t *testing.T) {
+func TestWatchStatsYieldsEachChangeUntilTheRemoval(t *testing.T) {
 	t.Parallel()
 	s := servicetest.Start(t)
 	alice := s.Join(group, "alice")

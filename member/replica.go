@@ -28,8 +28,8 @@ const (
 	maxRenewalInterval = 5 * time.Second
 	// leaveTimeout bounds Close. A leave that is lost only makes the replica expire instead.
 	leaveTimeout = 3 * time.Second
-	// fullPause spaces the joins of a replica whose service is full, since the log keeps each.
-	fullPause = 30 * time.Second
+	// serviceFullPause is the time between joins while a service has too many replicas. The log keeps every attempt.
+	serviceFullPause = 30 * time.Second
 )
 
 // Enrol joins the group as a new replica of a service, and follows it as [Follow] does. It
@@ -71,7 +71,7 @@ type replica struct {
 	publisher  *publisher.Publisher
 	enrolments atomic.Uint64
 	// pendingID is that of a join whose outcome is unknown. Under a new id, the next
-	// attempt could be rejected for the first one's success.
+	// attempt would be rejected if the first had succeeded.
 	pendingID string
 	left      sync.Once
 }
@@ -110,8 +110,8 @@ func (r *replica) leave() {
 	})
 }
 
-// askForWelcome asks once for the current key. A replica that is told it is no member cannot
-// tell why, so it joins again, and the log decides whether it may.
+// askForWelcome asks once for the current key. A replica that gets "not a member" cannot
+// tell whether it expired or was removed, so it joins again, and the log decides whether it may.
 func (m *Member) askForWelcome(ctx context.Context) (welcome, error) {
 	for {
 		w, err := m.ask(ctx, 0)
@@ -121,7 +121,7 @@ func (m *Member) askForWelcome(ctx context.Context) (welcome, error) {
 		if err := m.replica.join(ctx); err != nil {
 			if _, full := errors.AsType[*events.Rejection](err); full && errors.Is(err, ErrUnreachable) {
 				m.change(func() { m.failure = err })
-				_ = retry.Pause(ctx, fullPause)
+				_ = retry.Pause(ctx, serviceFullPause)
 			}
 			return w, err
 		}

@@ -89,6 +89,7 @@ func TestARemovedReplicaStaysOut(t *testing.T) {
 func TestAnOutageLongerThanTheTimeoutRemovesOnlyTheDead(t *testing.T) {
 	s := startWithReplicas(t)
 	live, _ := enrol(t, s)
+	defer live.Close() // while the restarted coordinator can answer its leave
 	nc := s.Server.Connect()
 	dead := must(member.Enrol(servicetest.Context(t), nc, "billing", member.Config{Group: group, Trust: s.Key()}))
 	defer dead.Close()

@@ -3,6 +3,7 @@ package member
 import (
 	"cmp"
 	"context"
+	"crypto/fips140"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -11,7 +12,7 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// Seal encrypts plaintext for today's members. Open must be given the same associated
+// Seal encrypts plaintext for the current members. Open must be given the same associated
 // data, which may be nil. Any number of members may seal at once. The result does not
 // prove which of them did.
 //
@@ -56,7 +57,7 @@ func (m *Member) Open(ctx context.Context, sealed, associated []byte) ([]byte, e
 	return plaintext, nil
 }
 
-// EpochOf returns the epoch that sealed data names. Believe it once Open has succeeded.
+// EpochOf returns the epoch that sealed data names. Trust it only once Open has succeeded.
 // A removed member can still seal in the epochs that it had, so use it to refuse old ones.
 func EpochOf(sealed []byte) (uint64, error) {
 	s, err := rekey.ParseSealed(sealed)
@@ -82,7 +83,8 @@ func (m *Member) ExportAt(ctx context.Context, epoch uint64, label string, lengt
 	if epoch == 0 {
 		return nil, errors.New("epochs start at 1")
 	}
-	// After a fork, a number stands for another key. In an outage, only signs of one count.
+	// After a fork the same number has another key, so wait until the member is current.
+	// During an outage, go on unless there is a sign of a fork.
 	m.keepFresh()
 	err := m.waitForCoordinator(ctx, func() bool {
 		return m.isCurrent() || !m.tracker.disputed && (m.failure != nil || m.ended != nil)
@@ -90,7 +92,7 @@ func (m *Member) ExportAt(ctx context.Context, epoch uint64, label string, lengt
 	if err != nil {
 		return nil, err
 	}
-	key, err := m.epochKey(ctx, epoch, m.tracker.numbered(epoch))
+	key, err := m.epochKey(ctx, epoch, m.tracker.matchEpoch(epoch))
 	if err != nil {
 		return nil, err
 	}
@@ -109,7 +111,7 @@ func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error)
 		case !fresh && m.failure != nil && time.Since(m.keptFreshSince) > m.config.MaxStaleness:
 			err = m.unconfirmed(fmt.Sprintf("the key was last confirmed %s ago", staleness.Round(time.Millisecond)))
 		default:
-			m.poke()
+			m.wakeFollower()
 			return false
 		}
 		return true
@@ -122,9 +124,9 @@ func (m *Member) currentKey(ctx context.Context) (key rekey.EpochKey, err error)
 
 // keepFresh has the member follow heads for the rest of its life.
 func (m *Member) keepFresh() {
-	m.sealing.Do(func() {
+	m.keepFreshOnce.Do(func() {
 		m.keptFreshSince = time.Now()
-		m.useHeads()
+		m.needHeads()
 	})
 }
 
@@ -134,4 +136,13 @@ func (m *Member) unconfirmed(problem string) error {
 		return fmt.Errorf("%s: %w: %w", problem, ErrUnreachable, m.failure)
 	}
 	return fmt.Errorf("%s: %w", problem, cmp.Or(m.failure, ErrUnreachable))
+}
+
+// checkCipherAllowed fails where crypto/cipher would refuse the cipher of sealed data.
+func checkCipherAllowed() error {
+	if fips140.Enforced() {
+		return errors.New("sealed data uses AES-GCM with a fixed nonce and a key for each message, " +
+			"which GODEBUG=fips140=only forbids; use fips140=on")
+	}
+	return nil
 }

@@ -11,7 +11,7 @@ import (
 // They hold no secret.
 type Stats struct {
 	Epoch uint64
-	// NewEpochs counts the keys that it has followed the group to, and Forks those of them
+	// NewEpochs counts the group keys that it has moved to, and Forks those of them
 	// that did not follow from the one before.
 	NewEpochs, Forks uint64
 	// Welcomes counts the times that it got the current key from a coordinator, and Fetches

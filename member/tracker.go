@@ -17,7 +17,7 @@ type notice struct {
 	headTime time.Time
 }
 
-// A welcome is a coordinator's answer, with what was so when it was asked for.
+// A welcome is a coordinator's answer, with the time of the request and the position held then.
 type welcome struct {
 	*rekey.Welcome
 	asked time.Time
@@ -28,7 +28,7 @@ type welcome struct {
 type tracker struct {
 	key      rekey.EpochKey
 	path     rekey.Path
-	obtained time.Time // when key was
+	obtained time.Time // when the member got key
 	past     keys
 	// since is the first epoch that the member may fetch.
 	since uint64
@@ -52,13 +52,13 @@ type tracker struct {
 
 	// confirmed is the last time, by the member's clock, when it had missed nothing.
 	confirmed time.Time
-	// A head could have been held back. So its time counts from the last welcome,
-	// which the request's nonce ties to the member's own clock.
+	// anchor is the time of the last welcome on both clocks, which the request's nonce ties
+	// together. A head's age is measured from it, since an attacker could delay heads.
 	anchor   struct{ member, coordinator time.Time }
 	lastHead time.Time
 }
 
-// inStep reports whether nothing speaks against the key being the latest.
+// inStep reports whether the member knows of no later epoch, and of no other history.
 func (t *tracker) inStep() bool { return t.latest <= t.key.Epoch && !t.disputed }
 
 func (t *tracker) staleness(now time.Time) time.Duration { return since(t.confirmed, now) }
@@ -75,23 +75,26 @@ func (t *tracker) find(matches func(rekey.Position) bool) (rekey.EpochKey, bool)
 	return t.past.find(matches)
 }
 
-// numbered matches an epoch of the present history.
-func (t *tracker) numbered(epoch uint64) func(rekey.Position) bool {
-	return func(p rekey.Position) bool { return p.Epoch == epoch && (p == t.key.Position || !t.past.doubts(p)) }
+// matchEpoch matches an epoch of the present history.
+func (t *tracker) matchEpoch(epoch uint64) func(rekey.Position) bool {
+	return func(p rekey.Position) bool {
+		return p.Epoch == epoch && (p == t.key.Position || !t.past.isBeforeFork(p))
+	}
 }
 
 func (t *tracker) knows(p rekey.Position) bool { return p == t.key.Position || t.past.has(p) }
 
 func (t *tracker) contradicts(p rekey.Position) bool {
-	_, sameEpoch := t.find(t.numbered(p.Epoch))
+	_, sameEpoch := t.find(t.matchEpoch(p.Epoch))
 	return sameEpoch && !t.knows(p)
 }
 
-// welcome starts afresh. Whatever was heard since it was asked for must be heard again.
+// welcome replaces the state. The caller must then pass to hear, again, each notice that
+// arrived after the request.
 func (t *tracker) welcome(w welcome, now time.Time) {
 	// The coordinator has checked the key that was held at the time of asking, and no later one.
-	movedOnWrongly := t.key.Position != w.known && t.disputed && !t.knows(w.Key.Position)
-	forked := w.Forked || w.Key.Epoch < w.known.Epoch || t.contradicts(w.Key.Position) || movedOnWrongly
+	followedLostHistory := t.key.Position != w.known && t.disputed && !t.knows(w.Key.Position)
+	forked := w.Forked || w.Key.Epoch < w.known.Epoch || t.contradicts(w.Key.Position) || followedLostHistory
 	t.adopt(w.Key, w.Path, forked, now)
 	t.since, t.lossKnown = w.Since, t.lossKnown || forked || w.Recovered
 	t.welcomed.asked, t.welcomed.epoch = w.asked, w.Key.Epoch
@@ -113,7 +116,8 @@ func (t *tracker) fetched(w welcome) {
 	t.past.add(w.Key)
 }
 
-// compare takes in the head of a fresh answer, which was asked for while known was held.
+// compare checks the head of a fresh answer against the member's history. Known is the
+// position that the member held when it asked.
 func (t *tracker) compare(head, known rekey.Position) {
 	t.latest, t.latestAnswered = max(t.latest, head.Epoch), max(t.latestAnswered, head.Epoch)
 	if t.contradicts(head) || head.Epoch < known.Epoch {
@@ -121,8 +125,8 @@ func (t *tracker) compare(head, known rekey.Position) {
 	}
 }
 
-// excluded stops the sealing of a member that has been told it is none.
-func (t *tracker) excluded() { t.latest = max(t.latest, t.key.Epoch+1) }
+// markRemoved stops sealing, once a coordinator has answered "not a member".
+func (t *tracker) markRemoved() { t.latest = max(t.latest, t.key.Epoch+1) }
 
 func (t *tracker) adopt(key rekey.EpochKey, path rekey.Path, forked bool, now time.Time) {
 	if forked || key.Epoch > t.announced {
@@ -136,7 +140,7 @@ func (t *tracker) adopt(key rekey.EpochKey, path rekey.Path, forked bool, now ti
 		t.obtained = now
 	}
 	if forked {
-		t.past.doubtAll()
+		t.past.markFork()
 	}
 	clear(t.path)
 	t.key, t.path = key, path
@@ -172,7 +176,8 @@ func (t *tracker) hearHead(n notice, now time.Time) {
 	t.lastHead = n.headTime
 	age := since(t.anchor.member, now) - n.headTime.Sub(t.anchor.coordinator)
 	if age < 0 {
-		// The coordinator's clock has gained. That must not become time to hold heads back.
+		// The coordinator's clock has run ahead. Move the anchor, or later heads could be delayed
+		// by that much unnoticed.
 		age, t.anchor.member, t.anchor.coordinator = 0, now, n.headTime
 	}
 	asOf := now.Add(-age)

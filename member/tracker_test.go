@@ -23,7 +23,7 @@ func welcomed(keys ...rekey.EpochKey) *tracker {
 	return t
 }
 
-func TestAFastCoordinatorClockBuysNoTimeToHoldHeadsBack(t *testing.T) {
+func TestAFastCoordinatorClockDoesNotHideADelayedHead(t *testing.T) {
 	const gained, heldBack = time.Hour, time.Minute
 	tr := welcomed(keyOf(1, 'a'))
 	tr.hear(notice{Position: tr.key.Position, headTime: noon.Add(gained)}, noon)
@@ -37,7 +37,7 @@ func TestAFastCoordinatorClockBuysNoTimeToHoldHeadsBack(t *testing.T) {
 func TestAnEpochsNumberNeverFindsAKeyOfALostHistory(t *testing.T) {
 	lost := keyOf(5, 'a')
 	tr := welcomed(keyOf(2, 'a'), lost, keyOf(2, 'a'), keyOf(7, 'b'))
-	if _, ok := tr.find(tr.numbered(5)); ok {
+	if _, ok := tr.find(tr.matchEpoch(5)); ok {
 		t.Error("the lost epoch 5 passes for that of the present history")
 	}
 	if !tr.knows(lost.Position) {
@@ -45,7 +45,7 @@ func TestAnEpochsNumberNeverFindsAKeyOfALostHistory(t *testing.T) {
 	}
 	tr.fetched(welcome{Welcome: &rekey.Welcome{Head: rekey.Head{Position: tr.key.Position}, Key: keyOf(5, 'b')}})
 	for _, want := range []rekey.EpochKey{keyOf(2, 'a'), keyOf(5, 'b'), keyOf(7, 'b')} {
-		if got, _ := tr.find(tr.numbered(want.Epoch)); got != want {
+		if got, _ := tr.find(tr.matchEpoch(want.Epoch)); got != want {
 			t.Errorf("epoch %d has context %s", want.Epoch, got.Context)
 		}
 	}

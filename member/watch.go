@@ -20,7 +20,7 @@ type Update struct {
 	Forked bool
 }
 
-// Epoch returns the latest epoch whose key the member has followed the group to.
+// Epoch returns the epoch of the member's current key.
 func (m *Member) Epoch() uint64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -28,7 +28,7 @@ func (m *Member) Epoch() uint64 {
 }
 
 // FirstEpoch returns the earliest epoch that the member is entitled to: that of its join, or
-// the first of the group's shared history. A destroyed master secret may have ended later ones.
+// the first of the group's shared history. A destroyed master secret may make later ones unreadable too.
 func (m *Member) FirstEpoch() uint64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -40,7 +40,7 @@ func (m *Member) FirstEpoch() uint64 {
 // removal, [ErrClosed], or the context's.
 func (m *Member) Watch(ctx context.Context) iter.Seq2[Update, error] {
 	return func(yield func(Update, error) bool) {
-		defer m.useHeads()()
+		defer m.needHeads()()
 		updates := make(chan Update, watchBacklog)
 		m.mu.Lock()
 		updates <- Update{Epoch: m.tracker.key.Epoch, Context: m.tracker.key.Context}

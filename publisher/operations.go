@@ -57,7 +57,7 @@ func WithKeyID(key events.KeyID) Option { return func(e *events.Event) { e.KeyID
 // group and id get the outcome of the first. Another change needs another id.
 func WithID(id string) Option { return func(e *events.Event) { e.ID = id } }
 
-// WithActor records on whose word the change is made.
+// WithActor records who asked for the change.
 func WithActor(actor string) Option { return func(e *events.Event) { e.Actor = actor } }
 
 // WithReason records why the change is made.

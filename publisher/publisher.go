@@ -1,6 +1,6 @@
-// Package publisher changes who is in a group, and tells the caller what came of it.
+// Package publisher changes who is in a group, and returns the outcome of each change.
 //
-// Each call stores one event and waits for the receipt of those very bytes. It retries
+// Each call stores one event and waits for the receipt of exactly those bytes. It retries
 // through lost connections, restarts and a server that loses what it acknowledged, and
 // the event's id keeps a retry from being applied twice.
 // A call whose context has no deadline gives up after [DefaultTimeout].
@@ -33,7 +33,7 @@ type Config struct {
 	// TrustSet is the coordinator's public keys. Set it: without it, receipts are not
 	// checked, and whoever may publish one can make a call report success.
 	TrustSet trust.Set
-	// Trust stands in for TrustSet until the deployment's first signing key is replaced.
+	// Trust can be given in position of TrustSet, and works until the deployment's first signing key is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 	// Actor is recorded in each event that names none.
@@ -51,7 +51,7 @@ type Publisher struct {
 
 	mu        sync.Mutex
 	listeners map[string]*listener // by group
-	submitted recent.Map[place, submission]
+	submitted recent.Map[position, submission]
 }
 
 // New returns a Publisher on a connection, which stays the caller's to close.
@@ -74,7 +74,7 @@ func New(nc *nats.Conn, config Config) (*Publisher, error) {
 	return p, nil
 }
 
-// A Result is what became of an event.
+// A Result is the outcome of an event.
 type Result struct {
 	// Receipt is that of the first event with this ID, so it is never a duplicate's.
 	events.Receipt
@@ -94,7 +94,7 @@ func (p *Publisher) Publish(ctx context.Context, group string, e events.Event) (
 	}
 	ctx, cancel := retry.Deadline(ctx, DefaultTimeout)
 	defer cancel()
-	// Listening comes first, since a receipt can outrun the acknowledgement.
+	// Listening comes first, since a receipt can arrive before the acknowledgement.
 	l, err := p.listen(group)
 	if err != nil {
 		return Result{}, notStored(err)
@@ -112,7 +112,7 @@ func (p *Publisher) Publish(ctx context.Context, group string, e events.Event) (
 	}
 }
 
-// An identifier tells one event from all others.
+// An identifier is an event's id, and the digest that its receipt carries.
 type identifier struct {
 	id     string
 	digest events.Digest

@@ -64,7 +64,7 @@ func TestEachOperationSaysItsEpoch(t *testing.T) {
 	}
 }
 
-func TestTheLogSaysOnWhoseWord(t *testing.T) {
+func TestTheLogRecordsTheActorAndReason(t *testing.T) {
 	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	p, err := publisher.New(s.Server.Connect(), publisher.Config{Actor: "hr"})
@@ -118,7 +118,7 @@ func TestARepeatedIDGetsTheFirstOutcome(t *testing.T) {
 	}
 }
 
-func TestAnotherChangeUnderATakenIDDoesNotPassForDone(t *testing.T) {
+func TestAnotherChangeUnderATakenIDFails(t *testing.T) {
 	t.Parallel()
 	p, ctx, id := servicetest.Start(t).Publisher, servicetest.Context(t), publisher.WithID("employee-7")
 	_, err := p.Join(ctx, group, "alice", noKey, id)

@@ -14,7 +14,7 @@ import (
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 )
 
-// ackTimeout is how long a lost event or acknowledgement holds things up.
+// ackTimeout is how long to wait for an acknowledgement before publishing again.
 const ackTimeout = 3 * time.Second
 
 var errFull = errors.New("the server's storage is full, or failing")

@@ -10,16 +10,16 @@ import (
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 )
 
-// A place is where the server says that it stored an event.
-type place struct {
+// A position is where the server says that it stored an event.
+type position struct {
 	group string
 	seq   uint64
 }
 
-// A submission is the event that Submit was told is at a place.
+// A submission is the event that Submit was told is at a position.
 type submission struct {
 	identifier
-	// displaced is the id of an earlier event that the server gave the same place.
+	// displaced is the id of an earlier event that the server gave the same position.
 	displaced string
 }
 
@@ -39,11 +39,11 @@ func (p *Publisher) Submit(ctx context.Context, group string, e events.Event) (u
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	earlier, _ := p.submitted.Get(place{group, seq})
+	earlier, _ := p.submitted.Get(position{group, seq})
 	if earlier.digest != m.digest {
 		earlier.displaced = cmp.Or(earlier.displaced, earlier.id)
 	}
-	p.submitted.Set(place{group, seq}, submission{m.identifier, earlier.displaced})
+	p.submitted.Set(position{group, seq}, submission{m.identifier, earlier.displaced})
 	return seq, nil
 }
 
@@ -56,7 +56,7 @@ func (p *Publisher) Await(ctx context.Context, group string, seq uint64) (Result
 	if err := events.CheckGroup(group); err != nil {
 		return Result{}, err
 	}
-	sent, _ := p.submitted.Get(place{group, seq})
+	sent, _ := p.submitted.Get(position{group, seq})
 	if sent.displaced != "" {
 		return Result{}, &PendingError{ID: sent.displaced, Err: fmt.Errorf("the server gave sequence %d to event %q as well: publish both again", seq, sent.id)}
 	}

@@ -14,9 +14,9 @@ import (
 // rereadAfter is how long a key stays trusted after the file has retired it.
 const rereadAfter = time.Second
 
-// LoadSet reads a Set from a trust file or a bundle, and keeps to that file: a new copy takes effect
-// within a second, with no restart. While the file is missing, damaged or another
-// deployment's, the keys that were last read stay.
+// LoadSet reads a Set from a trust file or a bundle, and follows that file: a new copy
+// takes effect within a second, with no restart. While the file is missing, damaged or
+// another deployment's, the keys that were last read stay.
 func LoadSet(path string) (Set, error) {
 	entries, err := load(path, parseEntries)
 	if err != nil {

@@ -62,7 +62,7 @@ func ParseSet(text []byte) (Set, error) {
 }
 
 func parseEntries(text []byte) (entries []Entry, err error) {
-	// Block by block, because pem.Decode skips a damaged one in silence.
+	// Block by block, because pem.Decode silently skips a damaged one.
 	const begin = "\n-----BEGIN "
 	blocks := bytes.Split(append([]byte("\n"), secretfile.Normalize(text)...), []byte(begin))[1:]
 	if len(blocks) > maxKeys {
@@ -120,7 +120,7 @@ func (s Set) Entries() []Entry {
 	return slices.Clone(entries)
 }
 
-// First returns the deployment's first key, which names it for good, even once retired.
+// First returns the deployment's first key, which identifies the deployment even after it is retired.
 func (s Set) First() Key {
 	if entries := s.Entries(); len(entries) > 0 {
 		return entries[0].Key
@@ -148,17 +148,17 @@ func (s Set) Verify(message, signature []byte) error {
 		}
 		return -1
 	}
-	entries, unread := s.source.current(rereadAfter)
+	entries, readErr := s.source.current(rereadAfter)
 	i := signer(entries)
 	if i < 0 { // the key may have come into the file just now
 		before := entries
-		if entries, unread = s.source.current(0); !slices.Equal(entries, before) {
+		if entries, readErr = s.source.current(0); !slices.Equal(entries, before) {
 			i = signer(entries)
 		}
 	}
 	switch {
-	case i < 0 && unread != nil:
-		return fmt.Errorf("%w; reading it again failed: %s", lacksKey(entries), unread.Error())
+	case i < 0 && readErr != nil:
+		return fmt.Errorf("%w; reading it again failed: %s", lacksKey(entries), readErr.Error())
 	case i < 0:
 		return lacksKey(entries)
 	case entries[i].Retired():
@@ -167,7 +167,7 @@ func (s Set) Verify(message, signature []byte) error {
 	return nil
 }
 
-// lacksKey cannot be surer, because a signature does not say whose it is.
+// lacksKey gives both possible causes, because a signature does not say which key made it.
 func lacksKey(entries []Entry) error {
 	var ids []string
 	for _, e := range entries {

@@ -96,7 +96,7 @@ func TestRefusesASetWithADamagedKey(t *testing.T) {
 	}
 }
 
-func TestALoadedSetKeepsToItsFile(t *testing.T) {
+func TestALoadedSetFollowsItsFile(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "coordinator.pub")
 		write := func(text []byte) {

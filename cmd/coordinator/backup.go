@@ -22,7 +22,7 @@ encrypted. It then stays so in the backup, which needs no identity.`,
 		Example: "  coordinator backup /srv/backups/keygrove-$(date +%F)",
 		Args:    oneArgument("DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return flags.whileServing(cmd.Context(), func(site backup.Site) error {
+			return flags.withSite(cmd.Context(), func(site backup.Site) error {
 				ends, err := backup.Create(cmd.Context(), site, args[0])
 				if err != nil {
 					return err
@@ -55,7 +55,7 @@ starts on --data until "coordinator recover" has run.`,
 			if err := checkReplicas(replicas); err != nil {
 				return err
 			}
-			return flags.alone(cmd.Context(), func(site backup.Site) error {
+			return flags.withLockedSite(cmd.Context(), func(site backup.Site) error {
 				if !flags.External() {
 					replicas = 1
 				}

@@ -67,7 +67,7 @@ func (f *recoverFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	return f.alone(cmd.Context(), func(site backup.Site) error {
+	return f.withLockedSite(cmd.Context(), func(site backup.Site) error {
 		r, err := recovery.Open(cmd.Context(), site, disowned...)
 		if err != nil {
 			return err

@@ -71,7 +71,7 @@ one leads, and the others stand by.`,
 	f.log.addFlags(flags)
 	f.identity.AddFlag(flags)
 	flags.StringVar(&f.config.AccessLog, "access-log", "", "append a JSON line to `FILE` for each request for keys")
-	flags.StringVar(&f.http, "http", defaultHTTP, "`HOST:PORT` for /healthz, /readyz and /metrics; \"off\" for none")
+	flags.StringVar(&f.http, "http", "127.0.0.1:9422", "`HOST:PORT` for /healthz, /readyz and /metrics; \"off\" for none")
 	flags.StringVar(&f.monitor, "monitor-url", "", "`URL` of the --server's monitoring port, to check that it syncs before it acknowledges")
 
 	flags.StringVar(&f.host.Listen, "listen", embedded.DefaultListen, "`HOST:PORT` of the embedded server")
@@ -123,7 +123,7 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	if err := f.conn.MakeDir(); err != nil {
 		return err
 	}
-	// From before the start, which can take long: by default this signal ends the process.
+	// SIGHUP ends the process unless it is caught, so catch it before the start, which can take long.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
@@ -133,19 +133,26 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	} else if err != nil {
 		return err
 	}
-	address, stopHTTP, err := serveHTTP(f.http, !cmd.Flags().Changed("http"), s.Handler(), logger)
-	if err != nil {
-		return errors.Join(err, s.Stop())
+	var address string
+	if f.http != "off" && f.http != "" {
+		var stopHTTP func()
+		switch address, stopHTTP, err = s.ListenHTTP(f.http); {
+		case err == nil:
+			defer stopHTTP()
+		case cmd.Flags().Changed("http"):
+			return errors.Join(fmt.Errorf("--http: %w", err), s.Stop())
+		default: // a second coordinator on this machine may have the default address
+			logger.Warn("no health checks or metrics; choose another address with --http", zap.Error(err))
+		}
 	}
-	defer stopHTTP()
 	logger.Info("started", zap.String("version", cli.Version()), zap.String("http", address))
 
 	select {
 	case <-s.Serving():
-		f.greet(cmd.OutOrStdout(), s, address)
+		f.printSummary(cmd.OutOrStdout(), s, address)
 	case <-s.Done():
 	}
-	reloadOn(hangups, s, logger)
+	s.ReloadOn(hangups)
 	if err := s.Stop(); err != nil {
 		return err
 	}
@@ -179,7 +186,7 @@ func (f *serveFlags) start(ctx context.Context, logger *zap.Logger) (s *service.
 	return s, err
 }
 
-func (f *serveFlags) greet(w io.Writer, s *service.Service, httpAddress string) {
+func (f *serveFlags) printSummary(w io.Writer, s *service.Service, httpAddress string) {
 	fmt.Fprintf(w, "Keygrove is serving namespace %s.\n", f.conn.Namespace())
 	if s.Embedded != nil {
 		fmt.Fprintf(w, "  NATS        %s\n", s.Embedded.URL())

@@ -12,8 +12,8 @@ import (
 	"github.com/keygrove/keygrove/events"
 )
 
-// An App is a user's share in an application: subjects and JetStream streams that it
-// has in common with the other users of the same name.
+// An App gives a user an application's subjects and JetStream streams. All users whose
+// App has the same name share them.
 //
 // They are in an account of their own, which has no users and imports nothing of
 // Keygrove's. So no stream source, republish or consumer can lead from there to the log,
@@ -22,14 +22,14 @@ type App struct {
 	Name string `json:"name"`
 	// Subjects are those on which the user may publish and subscribe.
 	Subjects []string `json:"subjects"`
-	// Store bounds the application's file streams, in bytes, or is 0 for [DefaultAppStore].
+	// Store bounds the application's file streams, in bytes, or is 0 for 1 GiB.
 	// The largest among its users applies.
 	Store int64 `json:"store,omitzero"`
 }
 
 // Applications share the server with the log, and must not be able to fill it.
 const (
-	DefaultAppStore = 1 << 30
+	defaultAppStore = 1 << 30
 	appMemory       = 64 << 20
 )
 
@@ -118,7 +118,7 @@ func appStores(users []User) map[string]int64 {
 	stores := map[string]int64{}
 	for _, u := range users {
 		if a := u.App; a != nil {
-			stores[a.Name] = max(stores[a.Name], cmp.Or(a.Store, DefaultAppStore))
+			stores[a.Name] = max(stores[a.Name], cmp.Or(a.Store, defaultAppStore))
 		}
 	}
 	return stores

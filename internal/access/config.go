@@ -10,7 +10,7 @@ import (
 const systemAccount = "SYS"
 
 // serverConfig returns the nats-server configuration that lets in these users,
-// who must be valid, and nobody else. The applications must include theirs.
+// who must be valid, and nobody else. appStores must list every application that they use.
 func serverConfig(users []User, appStores map[string]int64) (string, error) {
 	if len(users) == 0 {
 		// A server without users lets everyone in. Give it one whose seed is discarded.
@@ -42,10 +42,10 @@ func serverConfig(users []User, appStores map[string]int64) (string, error) {
 	}
 	for _, u := range users {
 		if u.Role.IsClient() {
-			publish, subscribe := u.permissions()
+			r := u.rights()
 			login := fmt.Sprintf("users: [{nkey: %q, permissions: {\n  publish: [%s]\n  subscribe: [%s]\n}}]\n",
-				u.NKey, quoted(publish), quoted(subscribe))
-			write(u.account(), login, mappingsConfig(u.mappings()), importsConfig(u.imports()))
+				u.NKey, quoted(r.publish), quoted(r.subscribe))
+			write(u.account(), login, mappingsConfig(r.mappings), importsConfig(r.imports))
 		}
 	}
 	return fmt.Sprintf("system_account: %s\naccounts {\n%s}\n", systemAccount, indent(accounts.String())), nil

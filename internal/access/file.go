@@ -18,17 +18,17 @@ import (
 )
 
 // A users file is nats-server configuration. The list that it was made from
-// stands at its top, in comments, so the two can never be out of step.
+// is at its top, in comments, so the two always agree.
 const (
-	fileHeader  = "# Keygrove users, format 2. Change this file only with 'coordinator credentials'.\n"
-	firstHeader = "# Keygrove users, format 1. Change this file only with 'coordinator credentials'.\n"
-	userPrefix  = "# user "
-	appPrefix   = "# app "
-	endOfList   = "# end of users\n"
-	maxFileSize = 64 << 20
+	fileHeader    = "# Keygrove users, format 2. Change this file only with 'coordinator credentials'.\n"
+	format1Header = "# Keygrove users, format 1. Change this file only with 'coordinator credentials'.\n"
+	userPrefix    = "# user "
+	appPrefix     = "# app "
+	endOfList     = "# end of users\n"
+	maxFileSize   = 64 << 20
 )
 
-// A Revision tells one content of a users file from another.
+// A Revision is the hash of a users file's content.
 type Revision string
 
 func revisionOf(content []byte) Revision { return Revision(fmt.Sprintf("%x", sha256.Sum256(content))) }
@@ -109,7 +109,7 @@ func parse(content []byte) (listing, error) {
 	content = bytes.TrimLeft(secretfile.Normalize(content), "\n")
 	lines, ok := bytes.CutPrefix(content, []byte(fileHeader))
 	if !ok {
-		lines, ok = bytes.CutPrefix(content, []byte(firstHeader))
+		lines, ok = bytes.CutPrefix(content, []byte(format1Header))
 	}
 	if !ok {
 		return listing{}, errors.New("line 1: not written by this version of 'coordinator credentials'")

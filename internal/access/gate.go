@@ -65,7 +65,7 @@ func (g *Gate) SetUsers(users []User) error {
 	var err error
 	g.appStores = appStores(users)
 	for name, store := range g.appStores {
-		if app, unused := g.server.LookupAccount(appAccount(name)); unused == nil {
+		if app, err := g.server.LookupAccount(appAccount(name)); err == nil { // otherwise none of its users has connected yet
 			g.limitApp(app, store)
 		}
 	}

@@ -15,7 +15,7 @@ func (g *Gate) setUp(u User) (*server.User, error) {
 	case System:
 		return &server.User{Account: g.server.SystemAccount()}, nil
 	}
-	// An account cannot be removed, and a name can be issued again.
+	// Number the accounts, since one cannot be removed and a user's name can be issued again.
 	g.accounts++
 	account, err := g.server.RegisterAccount(fmt.Sprintf("%s-%d", u.account(), g.accounts))
 	if err != nil {
@@ -29,13 +29,14 @@ func (g *Gate) setUp(u User) (*server.User, error) {
 			return nil, err
 		}
 	}
-	if err := g.link(account, u.exports(), u.imports(), u.mappings()); err != nil {
+	r := u.rights()
+	if err := g.link(account, u.exports(), r.imports, r.mappings); err != nil {
 		return nil, err
 	}
-	publish, subscribe := u.permissions()
+
 	return &server.User{Account: account, Permissions: &server.Permissions{
-		Publish:   &server.SubjectPermission{Allow: publish},
-		Subscribe: &server.SubjectPermission{Allow: subscribe},
+		Publish:   &server.SubjectPermission{Allow: r.publish},
+		Subscribe: &server.SubjectPermission{Allow: r.subscribe},
 	}}, nil
 }
 

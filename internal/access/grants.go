@@ -122,28 +122,31 @@ func (u User) exports() []grant {
 	return append(roleGrants(u.Role, u.Namespace, "*", []string{AllGroups}), u.App.grants()...)
 }
 
-// mappings is those of the user's account.
-func (u User) mappings() []mapping {
-	if u.App != nil {
-		return append(mappings(u.imports()), inbound)
-	}
-	return mappings(u.imports())
+// rights is the configuration of a client's account.
+type rights struct {
+	imports  []grant
+	mappings []mapping
+	// publish and subscribe repeat the imports as permissions, so that the server reports a
+	// refusal where it would otherwise drop the message.
+	publish, subscribe []string
 }
 
-// permissions repeat the imports, so that the server reports a refusal where it would
-// otherwise drop the message.
-func (u User) permissions() (publish, subscribe []string) {
-	subscribe = []string{"_INBOX.>"}
+func (u User) rights() rights {
+	r := rights{imports: u.imports(), subscribe: []string{"_INBOX.>"}}
+	r.mappings = mappings(r.imports)
 	if u.App != nil {
+		r.mappings = append(r.mappings, inbound)
 		// Requests from other users have reply subjects that start with _R_.
-		publish, subscribe = []string{"_R_.>"}, append(subscribe, u.App.Subjects...)
+		r.publish, r.subscribe = []string{"_R_.>"}, append(r.subscribe, u.App.Subjects...)
 	}
-	for _, g := range u.imports() {
+	for _, g := range r.imports {
 		if g.kind == listen {
-			subscribe = append(subscribe, g.local)
+			r.subscribe = append(r.subscribe, g.local)
 		} else {
-			publish = append(publish, g.local)
+			r.publish = append(r.publish, g.local)
 		}
 	}
-	return publish, slices.Compact(slices.Sorted(slices.Values(subscribe)))
+	slices.Sort(r.subscribe)
+	r.subscribe = slices.Compact(r.subscribe)
+	return r
 }

@@ -51,7 +51,7 @@ func (c *Connection) AddBundleFlags(flags *pflag.FlagSet) {
 	setVariables(flags.Lookup("tlsca"), "NATS_CA")
 }
 
-// NewBundle gathers the flags, and the files that they name, over what --bundle holds.
+// NewBundle makes a bundle from the flags and the files that they name. They override what --bundle holds.
 func (c *Connection) NewBundle() (b bundle.Bundle, err error) {
 	o := c.options
 	if o.Context != "" {
@@ -73,9 +73,9 @@ func (c *Connection) NewBundle() (b bundle.Bundle, err error) {
 		}
 	}
 	b.Servers, b.Namespace = strings.Fields(strings.ReplaceAll(servers, ",", " ")), c.Namespace()
-	keys, noKeys := c.Trust()
-	if noKeys != nil {
-		return b, noKeys
+	keys, trustErr := c.Trust()
+	if trustErr != nil {
+		return b, trustErr
 	}
 	b.Trust = string(keys.PEM())
 	if cmp.Or(o.Creds, o.NKey, o.User, o.Password, o.Token) != "" {

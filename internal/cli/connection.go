@@ -74,7 +74,7 @@ func (c *Connection) External() bool {
 }
 
 // Anonymous reports whether no credentials were given. The client is then the local
-// operator, or the guest of an open server.
+// operator, or uses a server that needs none.
 func (c *Connection) Anonymous() bool {
 	o := c.options
 	return cmp.Or(c.bundle.path, o.Context, o.Creds, o.NKey, o.User, o.Token, o.TLSCert) == "" && !strings.Contains(o.Server, "@")

@@ -51,8 +51,8 @@ func (i *invocation) track(nc *nats.Conn) {
 	i.connections = append(i.connections, nc)
 }
 
-// checkConnections is for a command that has failed, which it can do before the
-// connection's handlers have run.
+// checkConnections looks for revoked credentials after a command has failed. The command can
+// fail before its connection's handlers have run.
 func (i *invocation) checkConnections() {
 	i.mu.Lock()
 	defer i.mu.Unlock()

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	crowdSize = 300
-	changes   = 300 // each a leave and a join
+	initialMembers = 300
+	changes        = 300 // each a leave and a join
 )
 
 // A population is generated members. One with more weight is likelier to leave.
@@ -42,7 +42,7 @@ func (c *population) leave() events.Event {
 func (d *demo) churn(ctx context.Context) (err error) {
 	c := population{random: rand.New(rand.NewPCG(1, 1))} //nolint:gosec // Generated traffic is no secret.
 	var traffic []events.Event
-	for range crowdSize {
+	for range initialMembers {
 		traffic = append(traffic, c.join())
 	}
 	for range changes {

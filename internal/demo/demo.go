@@ -11,9 +11,11 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/coordinator/service"
 	"github.com/keygrove/keygrove/member"
+	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/ops/embedded"
 	"github.com/keygrove/keygrove/publisher"
 )
@@ -30,6 +32,7 @@ type demo struct {
 	dir       string
 	service   *service.Service
 	conn      *nats.Conn
+	log       *ops.Log
 	publisher *publisher.Publisher
 	members   []*member.Member
 }
@@ -48,9 +51,11 @@ func Run(ctx context.Context, w io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, d.service.Stop()) }()
-	if d.conn, err = d.service.Embedded.Connect(); err != nil {
+	js, err := service.Dialer(d.service.Embedded)()
+	if err != nil {
 		return err
 	}
+	d.conn, d.log = js.Conn(), ops.NewLog(js, events.DefaultNamespace)
 	defer d.conn.Close()
 	defer func() {
 		for _, m := range d.members {
@@ -60,7 +65,7 @@ func Run(ctx context.Context, w io.Writer) (err error) {
 	if d.publisher, err = publisher.New(d.conn, publisher.Config{Trust: d.service.Key(), Actor: "demo"}); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{d.service.AwaitReady, d.runSteps, d.replicas, d.verify, d.compare} {
+	for _, step := range []func(context.Context) error{d.service.AwaitReady, d.membership, d.replicas, d.verify, d.compare} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -71,16 +76,16 @@ func Run(ctx context.Context, w io.Writer) (err error) {
 
 func (d *demo) printf(format string, args ...any) { fmt.Fprintf(d.out, format+"\n", args...) }
 
-func (d *demo) runSteps(ctx context.Context) error {
+func (d *demo) membership(ctx context.Context) error {
 	d.printf("1. Members come and go, through a NATS server and a coordinator on a temporary store")
-	var cast [3]*member.Member
+	var named [3]*member.Member
 	for i, name := range []string{"alice", "bob", "carol"} {
 		var err error
-		if cast[i], err = d.admit(ctx, name); err != nil {
+		if named[i], err = d.admit(ctx, name); err != nil {
 			return err
 		}
 	}
-	alice, bob, carol := cast[0], cast[1], cast[2]
+	alice, bob, carol := named[0], named[1], named[2]
 	if err := d.churn(ctx); err != nil {
 		return err
 	}
@@ -136,4 +141,29 @@ func (d *demo) read(ctx context.Context, who string, m *member.Member, sealed []
 		d.printf("   %-18s cannot: %v", who, want)
 	}
 	return nil
+}
+
+// replicas shows in one process what examples/orders does in several.
+func (d *demo) replicas(ctx context.Context) error {
+	const queue, order = "orders", "two teas"
+	d.printf("\n3. Replicas enrol themselves, and with shared history they read what was waiting")
+	if _, err := d.publisher.Configure(ctx, queue, events.Settings{History: events.Duration(time.Hour)}); err != nil {
+		return err
+	}
+	config := member.Config{Group: queue, Trust: d.service.Key()}
+	producer, err := member.Enrol(ctx, d.conn, "producer", config)
+	if err != nil {
+		return err
+	}
+	sealed, err := producer.Seal(ctx, []byte(order), nil)
+	if producer.Close(); err != nil {
+		return err
+	}
+	worker, err := member.Enrol(ctx, d.conn, "worker", config)
+	if err != nil {
+		return err
+	}
+	defer worker.Close()
+	d.printf("   a producer seals an order and exits, and then %s enrols", worker.Name())
+	return d.read(ctx, "the new worker", worker, sealed, nil)
 }

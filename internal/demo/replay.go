@@ -3,34 +3,19 @@ package demo
 import (
 	"context"
 
-	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/compare"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
-	"github.com/keygrove/keygrove/ops"
 	"github.com/keygrove/keygrove/tree"
 )
 
-func (d *demo) log() (*ops.Log, error) {
-	js, err := jetstream.New(d.conn)
-	if err != nil {
-		return nil, err
-	}
-	return ops.NewLog(js, events.DefaultNamespace), nil
-}
-
 func (d *demo) verify(ctx context.Context) error {
-	log, err := d.log()
-	if err != nil {
-		return err
-	}
+
 	masters, err := keyring.In(d.dir).Masters()
 	if err != nil {
 		return err
 	}
-	report, err := audit.Verify(ctx, log, d.service.Key(), audit.Options{Masters: masters})
+	report, err := audit.Verify(ctx, d.log, d.service.Key(), audit.Options{Masters: masters})
 	if err != nil {
 		return err
 	}
@@ -40,11 +25,8 @@ func (d *demo) verify(ctx context.Context) error {
 }
 
 func (d *demo) compare(ctx context.Context) error {
-	streams, err := d.log()
-	if err != nil {
-		return err
-	}
-	live, err := audit.OpenLive(ctx, streams)
+
+	live, err := audit.OpenLive(ctx, d.log)
 	if err != nil {
 		return err
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
-// These options stand in for those of nats.go that take a path, which refuse files as
-// editors save them. Like those, they read a file again for each connection.
+// These options replace those of nats.go that take a path, which refuse a file with a
+// byte-order mark or in UTF-16. Like those, they read a file again for each connection.
 
 func nkeyFile(path string) (nats.Option, error) {
 	key, err := readUserKey(path)

@@ -45,14 +45,14 @@ func (d Dir) HasDeployment() bool {
 }
 
 // Namespaces returns those that have left a high-water mark or a snapshot, and so share the keyring.
-func (d Dir) Namespaces() (names []string) {
-	files, _ := os.ReadDir(string(d)) // without the directory there is no keyring to share
+func (d Dir) Namespaces() (names []string, err error) {
+	files, err := os.ReadDir(string(d))
 	for _, file := range files {
 		if name, kind, _ := strings.Cut(file.Name(), "."); name != "" && (kind == "highwater" || kind == "snapshot") {
 			names = append(names, name)
 		}
 	}
-	return slices.Compact(names)
+	return slices.Compact(names), err
 }
 
 func (d Dir) join(name string) string { return filepath.Join(string(d), name) }

@@ -59,7 +59,7 @@ type Log struct {
 
 	// Only the writing goroutine uses these.
 	file    *os.File
-	noted   uint64 // of lost, how many the file knows of
+	noted   uint64 // how many of the lost entries a gap line has reported
 	midLine bool   // a write was cut short
 }
 

@@ -1,8 +1,10 @@
-// Package admin is what an operator asks of running coordinators.
+// Package admin has the requests that an operator sends to running coordinators, and their answers.
 package admin
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -16,9 +18,10 @@ import (
 
 // The verbs of [events.Namespace.AdminSubject].
 const (
-	VerbStatus  = "status"
-	VerbInstall = "install"
-	// VerbHeartbeat is no request: each coordinator publishes its [Peer] there.
+	VerbStatus     = "status"
+	VerbInstall    = "install"
+	VerbInstallKey = "install-key"
+	// VerbHeartbeat is not a request: each coordinator publishes its [Peer] there.
 	VerbHeartbeat = "heartbeat"
 )
 
@@ -28,7 +31,7 @@ type Status struct {
 	Coordinator string `json:"coordinator"`
 	Leading     bool   `json:"leading"`
 	Head        string `json:"head"`
-	// Events are committed. Those Waiting are only stored.
+	// Events counts the committed events, and Waiting those that are only stored.
 	Events  uint64   `json:"events"`
 	Waiting uint64   `json:"waiting"`
 	Groups  int      `json:"groups"`
@@ -40,7 +43,7 @@ type Status struct {
 	Keyring string `json:"keyring,omitzero"`
 	// Damage is what the check of the log before the snapshot found.
 	Damage string `json:"damage,omitzero"`
-	// Coordinators are those that the one that answers can hear, and itself.
+	// Coordinators are the one that answers, and those whose heartbeats it receives.
 	Coordinators []Peer `json:"coordinators"`
 }
 
@@ -83,4 +86,22 @@ func (c Client) Install(ctx context.Context, id rekey.MasterID) (Status, error) 
 func askAdmin[T any](ctx context.Context, c Client, verb string, q ask.Question) (T, error) {
 	client := ask.Client{Conn: c.Conn, Verifier: &c.Verifier}
 	return ask.Until[T](ctx, client, signed.Status, c.Verifier.Namespace.AdminSubject(verb), q)
+}
+
+// VerbDrop returns the verb that only the coordinator of this name answers. The name is
+// hashed because it includes a host name, which may not be a valid token of a subject.
+func VerbDrop(coordinator string) string {
+	sum := sha256.Sum256([]byte(coordinator))
+	return fmt.Sprintf("drop-%x", sum[:8])
+}
+
+// Held is what a coordinator has in memory.
+type Held struct {
+	Masters []rekey.MasterID `json:"masters"`
+}
+
+// DropDestroyed has one coordinator drop the masters that are gone from its keyring,
+// and returns those that it still holds.
+func (c Client) DropDestroyed(ctx context.Context, coordinator string) (Held, error) {
+	return askAdmin[Held](ctx, c, VerbDrop(coordinator), ask.Question{})
 }

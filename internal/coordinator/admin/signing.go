@@ -12,9 +12,6 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// VerbInstallKey is a verb of [events.Namespace.AdminSubject].
-const VerbInstallKey = "install-key"
-
 // A SigningKey is one that the log has had, or could install.
 type SigningKey struct {
 	ID        trust.ID  `json:"id"`
@@ -24,7 +21,7 @@ type SigningKey struct {
 	LastCommit uint64 `json:"last_commit,omitzero"`
 }
 
-// A KeyState is a signing key's, in the keyring of the coordinator that answers.
+// A KeyState is the state of a signing key in the keyring of the coordinator that answers.
 type KeyState string
 
 // The states, in the order that a key goes through them.
@@ -55,8 +52,8 @@ func (c Client) InstallKey(ctx context.Context, id trust.ID) (Status, error) {
 	return askAdmin[Status](ctx, c, VerbInstallKey, ask.Question{SigningKey: id})
 }
 
-// RetireKeys ends trust in signing keys, in a data directory's keyring and trust file.
-// Without ids it takes every key that the log has replaced. It returns those that it took.
+// RetireKeys retirements trust in signing keys, in a data directory's keyring and trust file.
+// Without ids it retires every key that the log has replaced. It returns the keys that it retired.
 func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Keyring, ids ...trust.ID) ([]trust.ID, error) {
 	keys, err := ring.SigningKeys(c.Verifier.Namespace)
 	if err != nil {
@@ -65,7 +62,11 @@ func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Ke
 	if keys[0].Key != c.Verifier.Key {
 		return nil, fmt.Errorf("the keyring in %s is not that of the trusted key", ring)
 	}
-	for _, other := range dir.Namespaces() {
+	namespaces, err := dir.Namespaces()
+	if err != nil {
+		return nil, err
+	}
+	for _, other := range namespaces {
 		if other != c.Verifier.Namespace.String() {
 			return nil, fmt.Errorf("namespace %s has used %s too, and would stop without its signing key; "+
 				"give it a copy of that directory, and delete %[1]s.highwater and %[1]s.snapshot here", other, dir)
@@ -75,14 +76,14 @@ func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Ke
 	if err != nil {
 		return nil, err
 	}
-	ends := map[trust.ID]keyring.Retirement{}
+	retirements := map[trust.ID]keyring.Retirement{}
 	var replaced []trust.ID
 	for i, key := range status.SigningKeys {
 		if key.State == KeyInForce && slices.Contains(ids, key.ID) {
 			return nil, fmt.Errorf("signing key %s is the one that signs; install another first", key.ID)
 		}
 		if key.LastCommit > 0 && i+1 < len(status.SigningKeys) {
-			ends[key.ID], replaced = keyring.Retirement{LastCommit: key.LastCommit, Next: status.SigningKeys[i+1].ID}, append(replaced, key.ID)
+			retirements[key.ID], replaced = keyring.Retirement{LastCommit: key.LastCommit, Next: status.SigningKeys[i+1].ID}, append(replaced, key.ID)
 		}
 	}
 	if len(ids) == 0 {
@@ -96,9 +97,9 @@ func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Ke
 		}
 	}
 	for _, id := range ids {
-		end := ends[id]
-		end.Namespace = status.Namespace
-		if err := ring.Retire(id, end); err != nil {
+		retirement := retirements[id]
+		retirement.Namespace = status.Namespace
+		if err := ring.Retire(id, retirement); err != nil {
 			return nil, err
 		}
 	}

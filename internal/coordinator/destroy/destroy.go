@@ -12,7 +12,7 @@ import (
 
 // An Outcome names the other running coordinators that may still serve the master.
 type Outcome struct {
-	// Holding say that they have it. Silent did not answer.
+	// Holding are those that say they have it, and Silent those that did not answer.
 	Holding, Silent []string
 }
 
@@ -20,7 +20,7 @@ type Outcome struct {
 // has dropped it from memory too.
 func (p *Plan) Do(ctx context.Context) (o Outcome, err error) {
 	r := p.request
-	// The operator may have been asked, and taken any time to answer.
+	// Check again, since the operator may have taken any time to confirm.
 	if now, err := r.namespaces(); err != nil {
 		return o, err
 	} else if !slices.Equal(now, p.namespaces) {
@@ -33,7 +33,7 @@ func (p *Plan) Do(ctx context.Context) (o Outcome, err error) {
 	if err := keyring.In(r.Dir).DestroyMaster(r.Master); err != nil {
 		return o, err
 	}
-	// One that starts from here on does not find the master.
+	// A coordinator that starts after this does not find the master.
 	local, err := coordinator.RunningIn(r.Dir)
 	if err != nil {
 		return o, fmt.Errorf("the file of master %s is deleted, but a coordinator may still serve it: %w", r.Master, err)

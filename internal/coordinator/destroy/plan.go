@@ -5,16 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/disk/highwater"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
@@ -45,7 +43,7 @@ type Plan struct {
 	namespaces []events.Namespace
 }
 
-// A Loss is epochs of one group.
+// A Loss is a range of one group's epochs.
 type Loss struct {
 	Namespace events.Namespace
 	audit.EpochRange
@@ -108,20 +106,14 @@ func (r Request) checkUnused(current bool, members int) error {
 
 // namespaces returns the request's own, and each that has left a file in the directory.
 func (r Request) namespaces() ([]events.Namespace, error) {
-	files, err := os.ReadDir(r.Dir)
+	names, err := datadir.Dir(r.Dir).Namespaces()
 	all := []events.Namespace{events.Namespace(r.Namespace.String())}
-	for _, file := range files {
-		name, _, _ := strings.Cut(file.Name(), ".")
-		ns := events.Namespace(name)
-		if slices.Contains(r.filesOf(ns), filepath.Join(r.Dir, file.Name())) && !slices.Contains(all, ns) {
-			all = append(all, ns)
+	for _, name := range names {
+		if name != r.Namespace.String() {
+			all = append(all, events.Namespace(name))
 		}
 	}
 	return all, err
-}
-
-func (r Request) filesOf(ns events.Namespace) []string {
-	return []string{string(highwater.In(r.Dir, ns)), string(snapshot.In(r.Dir, ns))}
 }
 
 func (p *Plan) addLosses(ctx context.Context, ns events.Namespace) error {
@@ -156,6 +148,6 @@ func (r Request) explain(ns events.Namespace, err error) error {
 		return fmt.Errorf("find what master %s is needed for: %w", r.Master, err)
 	}
 	return fmt.Errorf("nothing was destroyed, since namespace %s shares the keyring in %s: %w"+
-		"\nMove that namespace to a new master too. If it has its own data directory by now, or is gone for good, delete %s",
-		ns, r.Dir, err, strings.Join(r.filesOf(ns), " and "))
+		"\nMove that namespace to a new master too. If it has its own data directory by now, or is gone for good, delete %s and %s",
+		ns, r.Dir, err, highwater.In(r.Dir, ns), snapshot.In(r.Dir, ns))
 }

@@ -1,5 +1,5 @@
-// Package health keeps the latest outcome of each thing that a coordinator does again and
-// again. Every loop that retries reports here, and from here a failure reaches the log,
+// Package health keeps the latest outcome of each task that a coordinator repeats.
+// Every loop that retries reports here, and from here a failure reaches the log,
 // /readyz, the metrics, `keygrove status` and the lease.
 package health
 
@@ -25,7 +25,7 @@ type effect int
 const (
 	noEffect effect = iota
 	notReady
-	// offerLead is notReady for a cause that another coordinator may not share.
+	// offerLead is notReady, and also offers the lease to the standbys, which may not have the same problem.
 	offerLead
 )
 

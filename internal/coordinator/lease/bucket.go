@@ -13,7 +13,7 @@ import (
 const bucketBytes = 64 << 10
 
 // Maintain makes the bucket if it is missing, and gives it as many replicas as the rekey
-// stream has. With fewer, one lost server could stop commits that the log could take.
+// stream has. With fewer, one lost server could stop commits while the log is still available.
 func (l *Lease) Maintain(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, l.js.Options().DefaultTimeout)
 	defer cancel()

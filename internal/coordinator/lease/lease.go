@@ -1,8 +1,8 @@
 // Package lease decides which coordinator tries to commit. It only saves wasted work:
 // if two lead at once, the fence on the rekey stream still lets just one commit.
 //
-// The holder rewrites one key. A standby takes over once it has seen that key stand
-// still for a while by its own clock, so no two clocks are ever compared.
+// The holder rewrites one key. A standby takes over once that key has not
+// changed for a while by its own clock, so no two clocks are ever compared.
 package lease
 
 import (
@@ -34,14 +34,14 @@ const (
 	offerSteps   = 3
 
 	leaderKey = "leader"
-	// quorumKey is what the others write, to learn whether a majority is in reach.
+	// quorumKey is what the others write, to learn whether a majority of the servers can be reached.
 	quorumKey = "pulse"
 )
 
 // A Config describes one coordinator's part in choosing a leader.
 type Config struct {
 	Namespace events.Namespace
-	// Name is that of no other process.
+	// Name must be unique to this process.
 	Name string
 	// Predecessor is a holder that is known to have ended, so its lease need not expire.
 	Predecessor string
@@ -51,7 +51,7 @@ type Config struct {
 	Report func(error)
 }
 
-// A Lease is held by at most one coordinator, but for the moment of a takeover.
+// A Lease is held by at most one coordinator, except briefly during a takeover.
 type Lease struct {
 	config  Config
 	js      jetstream.JetStream
@@ -70,7 +70,7 @@ type Lease struct {
 // Open makes the namespace's bucket if need be. The rekey stream must exist.
 func Open(ctx context.Context, js jetstream.JetStream, config Config) (*Lease, error) {
 	l := &Lease{config: config, js: js, changed: make(chan struct{}, 1)}
-	// A bucket that cannot be given more replicas still works. Maintain will say so again.
+	// A bucket that cannot be given more replicas still works. Later calls of Maintain report the error.
 	maintainErr := l.Maintain(ctx)
 	var err error
 	if l.bucket, err = js.KeyValue(ctx, config.Namespace.LeaseBucket()); err != nil {
@@ -86,7 +86,7 @@ func (l *Lease) failed(err error) error {
 	return fmt.Errorf("bucket %s: %w", l.config.Namespace.LeaseBucket(), jsapi.Explain(l.js.Conn(), err))
 }
 
-// Held reports whether this coordinator is the last holder that it knows of.
+// Held reports whether this coordinator holds the lease, as far as it knows.
 func (l *Lease) Held() bool { return l.held.Load() }
 
 // Changed signals, to one reader, that Held may have changed.
@@ -137,7 +137,7 @@ func (l *Lease) keepOrTake(ctx context.Context) error {
 	switch free := holder == "" || holder == l.config.Name; {
 	case free && offering:
 	case (free || holder == l.config.Predecessor || time.Since(l.seen) > expiry) && l.write(ctx, l.config.Name) == nil:
-		// A stale replica may have answered. Then the revision was wrong, and the write failed.
+		// The Get may have read a stale copy of the bucket. Then the revision was wrong, and the write failed.
 		l.config.Predecessor = ""
 		l.setHeld(true)
 		return nil

@@ -23,8 +23,8 @@ func open(t *testing.T, s *natstest.Server, name string) *Lease {
 	return l
 }
 
-// await steps a lease until it is in the wanted state, with its clock of the holder's
-// silence held still.
+// await steps a lease until it is in the wanted state, without letting the holder's
+// lease expire.
 func await(t *testing.T, l *Lease, held bool) {
 	t.Helper()
 	natstest.Eventually(t, l.config.Name+"'s lease", func() bool {

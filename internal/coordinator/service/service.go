@@ -3,13 +3,18 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"net"
+	"net/http"
+	"os"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/coordinator"
@@ -19,12 +24,13 @@ import (
 // A Service is a running coordinator.
 type Service struct {
 	*coordinator.Coordinator
-	// Embedded is nil on another's server.
+	// Embedded is nil if the server is external.
 	Embedded *embedded.Server
 
-	stop context.CancelFunc
-	done chan struct{}
-	err  error
+	logger *zap.Logger
+	stop   context.CancelFunc
+	done   chan struct{}
+	err    error
 }
 
 // StartEmbedded starts a server in the coordinator's directory, and the coordinator on it.
@@ -66,7 +72,7 @@ func Start(ctx context.Context, config coordinator.Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{Coordinator: c, done: make(chan struct{})}
+	s := &Service{Coordinator: c, logger: cmp.Or(config.Logger, zap.NewNop()), done: make(chan struct{})}
 	ctx, s.stop = context.WithCancel(ctx)
 	go func() {
 		defer close(s.done)
@@ -75,13 +81,37 @@ func Start(ctx context.Context, config coordinator.Config) (*Service, error) {
 	return s, nil
 }
 
-// Reload reads the embedded server's files again. A client's files need no reload:
-// each new connection reads them.
-func (s *Service) Reload() error {
-	if s.Embedded == nil {
-		return nil
+// ReloadOn reads the embedded server's files again at each signal, until the coordinator
+// has ended. A client's files need no reload: each new connection reads them.
+func (s *Service) ReloadOn(signals <-chan os.Signal) {
+	for {
+		select {
+		case <-s.done:
+			return
+		case <-signals:
+		}
+		var err error
+		if s.Embedded != nil {
+			err = s.Embedded.Reload()
+		}
+		if err != nil {
+			s.logger.Error("cannot reload; going on with what was loaded before", zap.Error(err))
+		} else {
+			s.logger.Info("reloaded")
+		}
 	}
-	return s.Embedded.Reload()
+}
+
+// ListenHTTP serves the health checks and metrics until stop is called. It returns the
+// address that it listens on.
+func (s *Service) ListenHTTP(address string) (listening string, stop func(), err error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return "", nil, err
+	}
+	server := &http.Server{Handler: s.Handler(), ReadHeaderTimeout: 5 * time.Second, IdleTimeout: 2 * time.Minute, ErrorLog: zap.NewStdLog(s.logger)}
+	go func() { _ = server.Serve(listener) }() // ends when it is closed
+	return listener.Addr().String(), func() { _ = server.Close() }, nil
 }
 
 // Done is closed when the coordinator has ended. Stop says why.

@@ -31,11 +31,11 @@ func (k Keyring) Kind() (Kind, error) {
 	paths, err := k.secrets()
 	var plain, encrypted bool
 	for _, path := range paths {
-		text, unread := secretfile.Read(path)
-		if unread == nil {
+		text, readErr := secretfile.Read(path)
+		if readErr == nil {
 			plain, encrypted = plain || !isEncrypted(text), encrypted || isEncrypted(text)
-		} else if !errors.Is(unread, fs.ErrNotExist) {
-			err = unread
+		} else if !errors.Is(readErr, fs.ErrNotExist) {
+			err = readErr
 		}
 		clear(text)
 	}
@@ -112,7 +112,7 @@ func (k Keyring) planEncryption(to Recipients) (result Encryption, steps []func(
 		promote := func() error { return errors.Join(os.Rename(path+stagedSuffix, path), secretfile.SyncDir(k.dir)) }
 		text, err := k.readFile(path)
 		if err != nil {
-			// Only the staged copy may open, so it must not be overwritten.
+			// After an interrupted run, only the staged copy may open. Install it before staging another.
 			text, err = k.read(path)
 			finishEarlier = append(finishEarlier, promote)
 		}
@@ -135,7 +135,8 @@ func (k Keyring) planEncryption(to Recipients) (result Encryption, steps []func(
 }
 
 // tryRecipients reports whether the identities open what is encrypted to the recipients.
-// They must, unless they are there to open the keyring as it is.
+// It is an error if they do not, unless the keyring is encrypted already: they may then be
+// the old recipients'.
 func (k Keyring) tryRecipients(to Recipients) (opens bool, err error) {
 	probe := []byte("probe\n")
 	sealed, err := to.encrypt(probe)

@@ -92,7 +92,7 @@ func (k Keyring) remove(path string) error {
 	})
 }
 
-// checkNoLink is for a change that must leave nothing of the old file.
+// checkNoLink refuses a symbolic link, since replacing or removing it would leave the secret in its target.
 func checkNoLink(path string) error {
 	if target, err := os.Readlink(path); err == nil {
 		return fmt.Errorf("%s is a link to %s, which would stay as it is; do this on a copy of the keyring, and put that in its place", path, target)
@@ -115,8 +115,8 @@ func (k Keyring) locked(change func() error) error {
 }
 
 // CopyTo gives another keyring the secrets that only this one has. A new keyring gets the
-// recipients too. Secrets are decrypted only if the other has recipients of its own, and
-// none is stored in the clear that was encrypted, or where there are recipients.
+// recipients too. Secrets are decrypted only if the other has recipients of its own. A copy
+// is in the clear only if the original is, and the other has no recipients.
 func (k Keyring) CopyTo(other Keyring) error {
 	paths, err := k.secrets()
 	if err == nil {
@@ -161,7 +161,7 @@ func (k Keyring) copySecret(path, target string, own, to Recipients) error {
 		if text, err = k.read(path); err == nil {
 			text, err = to.encrypt(text)
 		}
-	} else if staged, none := secretfile.Read(path + stagedSuffix); none == nil {
+	} else if staged, stagedErr := secretfile.Read(path + stagedSuffix); stagedErr == nil {
 		err = secretfile.ReplaceBytes(target+stagedSuffix, 0o600, staged)
 	}
 	if err != nil {

@@ -113,7 +113,7 @@ func (ids *Identities) decrypt(path string, sealed []byte) ([]byte, error) {
 	ids.mu.Lock()
 	defer ids.mu.Unlock()
 	if a := ids.opened[path]; a.err != nil || !bytes.Equal(a.sealed, sealed) {
-		_ = ids.load() // the keys in memory do if the file is gone
+		_ = ids.load() // if the file is gone, use the keys in memory
 	}
 	a := ids.opened[path]
 	if !bytes.Equal(a.sealed, sealed) || a.err != nil && time.Since(a.at) > retryAfter {
@@ -155,7 +155,7 @@ func (ids *Identities) forgetRemoved() {
 	}
 }
 
-// recipients returns the identities' public keys, which only age's own kinds can tell.
+// recipients returns the identities' public keys, which are not known for plugins and SSH keys.
 func (ids *Identities) recipients() (all Recipients, err error) {
 	ids.mu.Lock()
 	defer ids.mu.Unlock()

@@ -53,9 +53,8 @@ func (k Keyring) MasterFile(id rekey.MasterID) string {
 }
 
 // Create makes a keyring with one master, encrypted if it has recipients or identities.
-// The signing key is written last: without
-// it there is no keyring, so a crash leaves nothing half made. If there is
-// one already, the error matches [fs.ErrExist] and nothing changes.
+// The signing key is written last: without it there is no keyring, so a crash leaves nothing
+// half made. If there is one already, the error matches [fs.ErrExist] and nothing changes.
 func (k Keyring) Create() error {
 	if _, err := os.Lstat(k.path(signingFile)); err == nil {
 		return &fs.PathError{Op: "create", Path: k.path(signingFile), Err: fs.ErrExist}

@@ -51,7 +51,7 @@ func TestAKeyringIsMadeOnce(t *testing.T) {
 	}
 }
 
-func TestMastersComeAndGo(t *testing.T) {
+func TestMastersFollowTheFiles(t *testing.T) {
 	k, old := create(t)
 	added, err := k.AddMaster()
 	must(t, err)
@@ -75,7 +75,7 @@ func TestDamageIsNamed(t *testing.T) {
 	}
 }
 
-func TestProtectMendsACarelessCopy(t *testing.T) {
+func TestProtectMakesAWorldReadableFilePrivate(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("no Unix permissions")
 	}

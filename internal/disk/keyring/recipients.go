@@ -27,7 +27,7 @@ type Recipient struct {
 // String returns the recipient as it was given.
 func (r Recipient) String() string { return r.text }
 
-// Recipients can each open what is encrypted to them all.
+// Recipients is a list to encrypt to. Any one of them can decrypt.
 type Recipients []Recipient
 
 var errFIPS = errors.New("age uses ChaCha20-Poly1305, which GODEBUG=fips140=only forbids")
@@ -116,7 +116,7 @@ func (to Recipients) encrypt(secret []byte) ([]byte, error) {
 		err = errors.Join(err, w.Close(), armored.Close())
 	}
 	if err != nil {
-		// Not wrapped: a plugin's missing file must not pass for a missing keyring.
+		// Not wrapped: a plugin's missing file must not be mistaken for a missing keyring.
 		return nil, errors.New("encrypt to the recipients: " + err.Error())
 	}
 	return file.Bytes(), nil

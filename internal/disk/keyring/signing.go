@@ -30,8 +30,8 @@ func (k Keyring) SigningKeyFile(id trust.ID) string {
 	return k.path(signingPrefix + string(id) + secretSuffix)
 }
 
-// RetirementFile returns the path of the file that ends trust in a signing key.
-func (k Keyring) RetirementFile(id trust.ID) string {
+// retirementFile returns the path of the file that ends trust in a signing key.
+func (k Keyring) retirementFile(id trust.ID) string {
 	return k.path(retiredPrefix + string(id) + secretSuffix)
 }
 
@@ -76,7 +76,7 @@ func (k Keyring) Signer(ns events.Namespace) (*signed.Signer, error) {
 	return signed.NewSigner(key, ns), nil
 }
 
-// A Retirement is how a signing key's time ended in a namespace's log.
+// A Retirement records where a signing key was replaced in a namespace's log.
 type Retirement struct {
 	Namespace string `json:"namespace"`
 	// LastCommit is the commit that installed the Next key. It is 0 if the key never signed.
@@ -88,7 +88,7 @@ type Retirement struct {
 func (k Keyring) Retire(id trust.ID, r Retirement) error {
 	object, err := json.Marshal(r)
 	if err == nil {
-		err = k.add(k.RetirementFile(id), pem.EncodeToMemory(&pem.Block{Type: retirementType, Bytes: object}))
+		err = k.add(k.retirementFile(id), pem.EncodeToMemory(&pem.Block{Type: retirementType, Bytes: object}))
 	}
 	if errors.Is(err, fs.ErrExist) {
 		return nil
@@ -96,21 +96,21 @@ func (k Keyring) Retire(id trust.ID, r Retirement) error {
 	return err
 }
 
-// A SigningKey is one of a keyring's.
+// A SigningKey is a private signing key, with its state in the keyring.
 type SigningKey struct {
 	*signed.Signer
 	// Retired is nil while the key is trusted.
 	Retired *Retirement
 }
 
-// SigningKeys are all of a keyring's, starting with the deployment's first.
+// SigningKeys are all the signing keys of a keyring, starting with the deployment's first.
 type SigningKeys []SigningKey
 
-// SigningKeys reads them. The error matches [fs.ErrNotExist] if there is no keyring.
+// SigningKeys reads every signing key. The error matches [fs.ErrNotExist] if there is no keyring.
 func (k Keyring) SigningKeys(ns events.Namespace) (SigningKeys, error) {
 	keys, err := k.readSigningKeys(ns)
 	for _, key := range keys {
-		// By another log's numbers, this one's commits would pass for forged.
+		// LastCommit is a position in one namespace's log. In another, it would make genuine commits look forged.
 		if r := key.Retired; r != nil && r.Namespace != ns.String() {
 			return nil, fmt.Errorf("the keyring in %s has retired a signing key of namespace %s, and can serve no other; check --namespace and --data", k, r.Namespace)
 		}
@@ -143,7 +143,7 @@ func (k Keyring) readSigningKeys(ns events.Namespace) (SigningKeys, error) {
 		keys = append(keys, SigningKey{Signer: signer})
 	}
 	for i, key := range keys {
-		path := k.RetirementFile(key.Public.ID())
+		path := k.retirementFile(key.Public.ID())
 		if !slices.Contains(paths, path) {
 			continue
 		}
@@ -175,7 +175,7 @@ func (keys SigningKeys) Find(id trust.ID) (SigningKey, error) {
 	return SigningKey{}, &MissingKeyError{id}
 }
 
-// Successor returns the key that stands for this one: itself unless it is retired.
+// Successor returns the key itself or, if it is retired, the first of its replacements that is not.
 func (keys SigningKeys) Successor(key SigningKey) (_ SigningKey, err error) {
 	for range keys {
 		if key.Retired == nil {

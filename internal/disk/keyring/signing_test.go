@@ -42,8 +42,8 @@ func TestADamagedSigningKeyOrRetirementIsNamed(t *testing.T) {
 		},
 		"a cut retirement": func(k Keyring, id trust.ID) string {
 			must(t, k.Retire(id, Retirement{Namespace: "keygrove"}))
-			must(t, os.Truncate(k.RetirementFile(id), 50))
-			return k.RetirementFile(id)
+			must(t, os.Truncate(k.retirementFile(id), 50))
+			return k.retirementFile(id)
 		},
 	} {
 		ring := In(t.TempDir())

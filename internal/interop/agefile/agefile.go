@@ -63,15 +63,15 @@ func Encrypt(dst io.Writer, src io.Reader, format Format, to age.Recipient) erro
 // Decrypt writes each 64 KiB of plaintext once it is authenticated. Only a nil error says
 // that the file was whole. The error for a damaged file matches [member.ErrForged].
 func Decrypt(dst io.Writer, src io.Reader, format Format, g *Group) error {
-	var outside outsideErrors
-	plaintext, err := age.Decrypt(decode(outside.reader(src), format), identityFunc(func(stanzas []*age.Stanza) ([]byte, error) {
+	var external externalErrors
+	plaintext, err := age.Decrypt(decode(external.reader(src), format), identityFunc(func(stanzas []*age.Stanza) ([]byte, error) {
 		_, fileKey, err := g.open(stanzas)
-		return fileKey, outside.note(err)
+		return fileKey, external.note(err)
 	}))
 	if err == nil {
-		_, err = io.CopyBuffer(outside.writer(dst), plaintext, make([]byte, chunkSize))
+		_, err = io.CopyBuffer(external.writer(dst), plaintext, make([]byte, chunkSize))
 	}
-	return outside.explain(err)
+	return external.explain(err)
 }
 
 func encode(dst io.Writer, format Format, write func(io.Writer) error) error {
@@ -108,32 +108,32 @@ func (s *shortLines) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// outsideErrors keeps the first failure to read, to write or to get a key. age has no
-// types for its own errors, and every other one means that the file is damaged.
-type outsideErrors struct{ first error }
+// externalErrors keeps the first failure to read, to write or to get a key. age has no
+// types for its own errors, and any error that is not kept here means that the file is damaged.
+type externalErrors struct{ first error }
 
-func (o *outsideErrors) note(err error) error {
+func (o *externalErrors) note(err error) error {
 	if o.first == nil && !errors.Is(err, io.EOF) {
 		o.first = err
 	}
 	return err
 }
 
-func (o *outsideErrors) reader(r io.Reader) io.Reader {
+func (o *externalErrors) reader(r io.Reader) io.Reader {
 	return ioFunc(func(p []byte) (int, error) {
 		n, err := r.Read(p)
 		return n, o.note(err)
 	})
 }
 
-func (o *outsideErrors) writer(w io.Writer) io.Writer {
+func (o *externalErrors) writer(w io.Writer) io.Writer {
 	return ioFunc(func(p []byte) (int, error) {
 		n, err := w.Write(p)
 		return n, o.note(err)
 	})
 }
 
-func (o *outsideErrors) explain(err error) error {
+func (o *externalErrors) explain(err error) error {
 	_, badArmor := errors.AsType[*armor.Error](err)
 	switch {
 	case o.first != nil || err == nil:

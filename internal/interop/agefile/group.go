@@ -18,7 +18,7 @@ import (
 const (
 	// StanzaType is also the name of the age plugin.
 	StanzaType = "keygrove"
-	// fileKeyLabel starts the associated data of a file key, so that no other sealed data passes for one.
+	// fileKeyLabel starts the associated data of a file key, so that no other sealed data is accepted as one.
 	fileKeyLabel = "keygrove age file key\x00"
 	fileKeySize  = 16
 )
@@ -37,7 +37,7 @@ type Group struct {
 	Timeout time.Duration
 }
 
-// Wrap seals a file key for today's members.
+// Wrap seals a file key for the current members.
 func (g *Group) Wrap(fileKey []byte) ([]*age.Stanza, error) {
 	ctx, cancel := context.WithTimeout(g.Context, g.Timeout)
 	defer cancel()

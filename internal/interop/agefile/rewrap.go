@@ -17,9 +17,9 @@ import (
 // key, the other stanzas and the payload stay as they are. The payload is authenticated
 // on its way, with errors as for [Decrypt].
 func Rewrap(dst io.Writer, src io.Reader, format Format, g *Group) error {
-	var outside outsideErrors
-	return outside.explain(encode(outside.writer(dst), format, func(dst io.Writer) error {
-		oldHeader, payload, err := splitHeader(decode(outside.reader(src), format))
+	var external externalErrors
+	return external.explain(encode(external.writer(dst), format, func(dst io.Writer) error {
+		oldHeader, payload, err := splitHeader(decode(external.reader(src), format))
 		if err != nil {
 			return err
 		}
@@ -28,18 +28,18 @@ func Rewrap(dst io.Writer, src io.Reader, format Format, g *Group) error {
 		fileKey, err := age.DecryptHeader(oldHeader, identityFunc(func(found []*age.Stanza) (fileKey []byte, err error) {
 			stanzas = found
 			index, fileKey, err = g.open(found)
-			return fileKey, outside.note(err)
+			return fileKey, external.note(err)
 		}))
 		if err != nil {
 			return err
 		}
 		current, err := g.Wrap(fileKey)
 		if err != nil {
-			return outside.note(err)
+			return external.note(err)
 		}
 		header, err := marshalHeader(slices.Replace(stanzas, index, index+1, current...), fileKey)
 		if err != nil {
-			return outside.note(err)
+			return external.note(err)
 		}
 
 		// age reads the new file as it is written, which checks the new header too.

@@ -42,9 +42,9 @@ func parseCiphertext(ciphertext text) ([]byte, error) {
 	return sealed, err
 }
 
-// bound returns what the member library is given as associated data. No two pairs of
-// context and associated_data give the same.
-func (it *item) bound() ([]byte, error) {
+// associated combines context and associated_data into the member library's associated data.
+// Different pairs always give different results.
+func (it *item) associated() ([]byte, error) {
 	associated, err := it.associatedData.decode("associated_data")
 	if err != nil {
 		return nil, err

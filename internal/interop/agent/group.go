@@ -92,7 +92,7 @@ func (g *group) currentEpoch(ctx context.Context) (uint64, error) {
 	return epoch, g.explain(err)
 }
 
-// explain tells a member that was closed by its removal from one that is stopping.
+// explain turns ErrClosed into a 403 if the member was closed because it was removed.
 func (g *group) explain(err error) error {
 	if errors.Is(err, member.ErrClosed) && g.removed.Load() {
 		return errRemoved

@@ -22,7 +22,7 @@ var keyParameters = parameters{top: []string{
 	"type", "derived", "convergent_encryption", "exportable", "allow_plaintext_backup", "auto_rotate_period", "key_size",
 }}
 
-// createKey serves programs that make sure of their key when they start. As in OpenBao,
+// createKey serves programs that create their key at each start. As in OpenBao,
 // the call changes nothing for a key that exists.
 func (a *agent) createKey(r *http.Request, b *buffers) (int, error) {
 	g, err := a.group(r)

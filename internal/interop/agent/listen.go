@@ -5,10 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"net"
 	"os"
 	"strings"
+	"sync/atomic"
 	"syscall"
+
+	"github.com/keygrove/keygrove/internal/base/secretfile"
 )
 
 // ErrNeedsTLS refuses an address that other machines can reach.
@@ -59,4 +63,27 @@ func listenUnix(path string) (net.Listener, error) {
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil
+}
+
+// ServerTLS reads the certificate again for each connection, so that a renewed one takes
+// effect. While the files do not load, as in the middle of a renewal, the last one stays.
+func ServerTLS(certFile, keyFile string, logger *slog.Logger) (*tls.Config, error) {
+	var current atomic.Pointer[tls.Certificate]
+	load := func() error {
+		certificate, err := secretfile.ReadCertificate(certFile, keyFile)
+		if err == nil {
+			current.Store(&certificate)
+		}
+		return err
+	}
+	if err := load(); err != nil {
+		return nil, err
+	}
+	var failing atomic.Bool
+	return &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		if err := load(); !failing.Swap(err != nil) && err != nil {
+			logger.Warn("keeping the last TLS certificate", "error", err)
+		}
+		return current.Load(), nil
+	}}, nil
 }

@@ -51,16 +51,16 @@ func (m *metrics) counter(operation string) func(status int, took time.Duration)
 	}
 }
 
-// groupStates takes a census at each scrape.
-type groupStates func(context.Context) census
+// groupStates counts the groups at each scrape.
+type groupStates func(context.Context) groupCounts
 
 var groupsMetric = prometheus.NewDesc("keygrove_agent_groups", "The agent's groups, by state.", []string{"state"}, nil)
 
 func (groupStates) Describe(out chan<- *prometheus.Desc) { out <- groupsMetric }
 
-func (take groupStates) Collect(out chan<- prometheus.Metric) {
-	c := take(context.Background())
-	for state, count := range map[string]int{"current": c.current, "stale": c.stale, "removed": c.removed} {
-		out <- prometheus.MustNewConstMetric(groupsMetric, prometheus.GaugeValue, float64(count), state)
+func (count groupStates) Collect(out chan<- prometheus.Metric) {
+	c := count(context.Background())
+	for state, n := range map[string]int{"current": c.current, "stale": c.stale, "removed": c.removed} {
+		out <- prometheus.MustNewConstMetric(groupsMetric, prometheus.GaugeValue, float64(n), state)
 	}
 }

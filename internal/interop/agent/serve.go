@@ -35,7 +35,7 @@ func Serve(ctx context.Context, listener net.Listener, config Config) error {
 	}
 	logger := cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	a := &agent{groups: map[string]*group{}, tokenHash: sha256.Sum256([]byte(config.Token)), version: config.Version}
-	a.metrics = newMetrics(a.census)
+	a.metrics = newMetrics(a.countGroups)
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	for name, m := range config.Members {

@@ -12,10 +12,10 @@ import (
 // probeTimeout is how long a health check waits for a rekey that is under way.
 const probeTimeout = 500 * time.Millisecond
 
-// A census counts the agent's groups by whether it can encrypt for them.
-type census struct{ current, stale, removed int }
+// groupCounts counts the agent's groups by whether it can encrypt for them.
+type groupCounts struct{ current, stale, removed int }
 
-func (a *agent) census(ctx context.Context) (c census) {
+func (a *agent) countGroups(ctx context.Context) (c groupCounts) {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	for _, g := range a.groups {
@@ -32,12 +32,12 @@ func (a *agent) census(ctx context.Context) (c census) {
 }
 
 // ready allows for a removal from some groups, since the others are still served.
-func (c census) ready() bool { return c.current > 0 && c.stale == 0 }
+func (c groupCounts) ready() bool { return c.current > 0 && c.stale == 0 }
 
 func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
 func (a *agent) ready(w http.ResponseWriter, r *http.Request) {
-	c, verdict := a.census(r.Context()), "ready"
+	c, verdict := a.countGroups(r.Context()), "ready"
 	if !c.ready() {
 		verdict = "not ready"
 		w.WriteHeader(http.StatusServiceUnavailable)
@@ -48,7 +48,7 @@ func (a *agent) ready(w http.ResponseWriter, r *http.Request) {
 // health calls an agent that is not ready "sealed". Vault's other query parameters give
 // the statuses of states that an agent is never in.
 func (a *agent) health(r *http.Request, b *buffers) (int, error) {
-	ready := a.census(r.Context()).ready()
+	ready := a.countGroups(r.Context()).ready()
 	parameter, usual := "activecode", "200"
 	if !ready {
 		parameter, usual = "sealedcode", "503"
@@ -65,7 +65,7 @@ func (a *agent) health(r *http.Request, b *buffers) (int, error) {
 
 func (a *agent) sealStatus(r *http.Request, b *buffers) (int, error) {
 	return b.reply(http.StatusOK, object{
-		"type": "keygrove", "initialized": true, "sealed": !a.census(r.Context()).ready(),
+		"type": "keygrove", "initialized": true, "sealed": !a.countGroups(r.Context()).ready(),
 		"t": 0, "n": 0, "progress": 0, "version": a.version,
 	})
 }

@@ -169,7 +169,7 @@ func appendPlaintext(out, plaintext []byte) []byte {
 
 // seal appends the fields ciphertext and key_version to out.
 func (g *group) seal(ctx context.Context, it *item, plaintext, out []byte) ([]byte, error) {
-	associated, err := it.bound()
+	associated, err := it.associated()
 	if err != nil {
 		return nil, err
 	}
@@ -193,7 +193,7 @@ func (g *group) open(ctx context.Context, it *item) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	associated, err := it.bound()
+	associated, err := it.associated()
 	if err != nil {
 		return nil, err
 	}

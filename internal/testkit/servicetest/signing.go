@@ -11,7 +11,7 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// Trust returns the keys of the data directory's coordinator.pub, and keeps to that file.
+// Trust returns the keys of the data directory's coordinator.pub, and follows that file.
 // A member that must outlast a change of key needs it as its TrustSet.
 func (s *Service) Trust() trust.Set {
 	s.t.Helper()

@@ -28,8 +28,8 @@ func (s *siteFlags) addFlags(flags *pflag.FlagSet) {
 	s.identity.AddFlag(flags)
 }
 
-// whileServing runs f whether or not a coordinator is serving.
-func (s *siteFlags) whileServing(ctx context.Context, f func(backup.Site) error) error {
+// withSite runs f whether or not a coordinator is serving.
+func (s *siteFlags) withSite(ctx context.Context, f func(backup.Site) error) error {
 	if err := s.checkDirExists(); err != nil {
 		return err
 	}
@@ -40,8 +40,8 @@ func (s *siteFlags) whileServing(ctx context.Context, f func(backup.Site) error)
 	return s.open(ctx, !s.External() && !served, f)
 }
 
-// alone runs f while no coordinator can use the data directory.
-func (s *siteFlags) alone(ctx context.Context, f func(backup.Site) error) error {
+// withLockedSite runs f while no coordinator can use the data directory.
+func (s *siteFlags) withLockedSite(ctx context.Context, f func(backup.Site) error) error {
 	if err := s.MakeDir(); err != nil {
 		return err
 	}
