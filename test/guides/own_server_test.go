@@ -63,7 +63,7 @@ func addInOperatorMode(s *session) {
 	s.expect("OK: ", "replayer verify --creds hr.creds")
 
 	// Without a token, an account cannot import another's name.
-	s.shell(`nsc add import --account HR --src-account "$(nsc describe account KEYGROVE --field sub | tr -s '"')" \
+	s.shell(`nsc add import --account HR --src-account "$(nsc describe account KEYGROVE --field sub | tr -d '"')" \
 			--service --remote-subject keygrove.membership.orders.by.shop --local-subject as.shop
 		nsc push --all --account-jwt-server-url "$NATS_URL"`)
 	hr := natstest.Dial(s.t, connect.Options{Server: url, Creds: filepath.Join(s.Dir, "hr.creds")}).Conn()
