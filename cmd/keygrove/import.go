@@ -97,7 +97,7 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	if plan.Keyless > 0 {
 		report.note(cmd, keylessNote(plan.Keyless))
 	}
-	result := importer.Result{Tally: plan.Rehearsal}
+	result := importer.Result{Tally: plan.DryRunTally}
 	if !f.dryRun {
 		result, err = f.send(cmd, plan)
 	}
@@ -127,7 +127,7 @@ func keylessNote(joins int) string {
 func (f *importFlags) check(cmd *cobra.Command, file *trace.Reader) (*importer.Plan, error) {
 	progress := cli.NewProgress(cmd.ErrOrStderr())
 	defer progress.Done()
-	f.options.Rehearse = f.dryRun
+	f.options.DryRun = f.dryRun
 	f.options.Progress = func(rows int) { progress.Update("checking: %d rows", rows) }
 	return importer.Check(cmd.Context(), file.Rows(), f.options)
 }
@@ -139,7 +139,7 @@ func (f *importFlags) connect(cmd *cobra.Command) (*importer.Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Patience: failoverTimeouts * c.Timeout()}
+	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Timeout: failoverTimeouts * c.Timeout()}
 	if key, err := receiptKey(cmd, c); err != nil {
 		js.Conn().Close()
 		return nil, err
@@ -167,7 +167,7 @@ func (f *importFlags) preview(cmd *cobra.Command, plan *importer.Plan) (*differe
 		return nil, err
 	}
 	defer sender.JetStream.Conn().Close()
-	sender.Patience = f.connection.Timeout()
+	sender.Timeout = f.connection.Timeout()
 	changes, err := sender.Preview(cmd.Context(), plan)
 	if err != nil {
 		return nil, err

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -29,8 +28,8 @@ const (
 
 var (
 	unitsPerSecond = map[Unit]int64{Seconds: 1, Milliseconds: 1e3, Microseconds: 1e6, Nanoseconds: 1e9}
-	numberPattern  = regexp.MustCompile(`^-?\d+([.,]\d+)?([eE]\+?\d+)?$`)
-	dottedDate     = regexp.MustCompile(`^\d\d?\. ?\d\d?\.`)
+	numberPattern  = input.NewPattern(`^-?\d+([.,]\d+)?([eE]\+?\d+)?$`)
+	dottedDate     = input.NewPattern(`^\d\d?\. ?\d\d?\.`)
 	errExcelOrUnix = errors.New("could count a spreadsheet's days or seconds: give --time-format excel or --time-format s")
 )
 
@@ -91,7 +90,7 @@ func (c *Calendar) parseNumber(text string) (time.Time, error) {
 				return t, nil
 			}
 		}
-		// A spreadsheet's days from 1954 to 2119. Seconds that started lower pass through.
+		// These could be a spreadsheet's days from 1954 to 2119. After a lower first number, they are seconds.
 		if isFirst && value >= 20_000 && value < 80_000 {
 			return time.Time{}, errExcelOrUnix
 		}

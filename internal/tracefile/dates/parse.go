@@ -2,11 +2,12 @@ package dates
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
 // An Order says how to read a date of three numbers.
@@ -33,12 +34,12 @@ var (
 
 var (
 	// clockPattern matches a time of day, with the zone after it, in upper case.
-	clockPattern = regexp.MustCompile(`(?:^|[T\s,:_]|\sAT\s)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` +
+	clockPattern = input.NewPattern(`(?:^|[T\s,:_]|\sAT\s)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` +
 		`\s*(?:([AP])\.?M\.?)?\s*([A-Z]{1,5})?\s*([+-]\d\d?(?::?\d\d)?)?(?:\s+[A-Z]{3,5}$|\s*[(\[].*[)\]]$)?`)
-	compactPattern = regexp.MustCompile(`^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(\d\d)`)
-	dottedClock    = regexp.MustCompile(`([ T]\d{1,2})\.(\d\d)\.(\d\d)$`)
-	yearThenZone   = regexp.MustCompile(`(:\d\d) (\d{4}) ([+-]\d{4})$`) // as git writes it
-	datePart       = regexp.MustCompile(`\d+|\pL+`)
+	compactPattern = input.NewPattern(`^(\d{4})(\d\d)(\d\d)[T _]?(\d\d)(\d\d)(\d\d)`)
+	dottedClock    = input.NewPattern(`([ T]\d{1,2})\.(\d\d)\.(\d\d)$`)
+	yearThenZone   = input.NewPattern(`(:\d\d) (\d{4}) ([+-]\d{4})$`) // as git writes it
+	datePart       = input.NewPattern(`\d+|\pL+`)
 )
 
 // zoneHours holds the abbreviations that have one common meaning.
@@ -55,11 +56,11 @@ func IsTimeOfDay(text string) bool {
 
 // parseDateTime reads a date with an optional time of day.
 func parseDateTime(text string, order Order, zone *time.Location) (time.Time, error) {
-	text = compactPattern.ReplaceAllString(strings.ToUpper(text), "$1-$2-$3 $4:$5:$6")
-	text = dottedClock.ReplaceAllString(text, "$1:$2:$3")
-	text = yearThenZone.ReplaceAllString(text, "$1 $3 $2")
-	clock := make([]string, clockPattern.NumSubexp()+1)
-	if match := clockPattern.FindStringSubmatch(text); match != nil {
+	text = compactPattern().ReplaceAllString(strings.ToUpper(text), "$1-$2-$3 $4:$5:$6")
+	text = dottedClock().ReplaceAllString(text, "$1:$2:$3")
+	text = yearThenZone().ReplaceAllString(text, "$1 $3 $2")
+	clock := make([]string, clockPattern().NumSubexp()+1)
+	if match := clockPattern().FindStringSubmatch(text); match != nil {
 		clock, text = match, strings.Replace(text, match[0], " ", 1)
 	}
 	hour, minute, second := atoi(clock[1]), atoi(clock[2]), atoi(clock[3])
@@ -102,7 +103,7 @@ func offsetSeconds(offset string) int {
 
 func parseDate(text string, order Order) (year, month, day int, err error) {
 	var numbers []string
-	for _, part := range datePart.FindAllString(text, -1) {
+	for _, part := range datePart().FindAllString(text, -1) {
 		switch {
 		case part[0] >= '0' && part[0] <= '9':
 			numbers = append(numbers, part)

@@ -3,7 +3,6 @@ package doubt
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -15,7 +14,7 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
 
-func set(list string) map[string]bool {
+func wordSet(list string) map[string]bool {
 	s := map[string]bool{}
 	for word := range strings.FieldsSeq(list) {
 		s[word] = true
@@ -25,18 +24,18 @@ func set(list string) map[string]bool {
 
 // Values are matched as [input.Key] reduces them.
 var (
-	noWords   = set("false f no n 0 off none null na nein non nee falsch faux falso")
-	yesWords  = set("true t yes y x")
-	goodWords = set("true t yes y ja oui si wahr vrai 1 on x ok success successful succeeded allow allowed approved granted applied done complete completed " +
+	noWords   = wordSet("false f no n 0 off none null na nein non nee falsch faux falso")
+	yesWords  = wordSet("true t yes y x")
+	goodWords = wordSet("true t yes y ja oui si wahr vrai 1 on x ok success successful succeeded allow allowed approved granted applied done complete completed " +
 		"active enabled current accepted confirmed 200 201 202 204")
-	failedWords   = set("fail failed failure denied deny accessdenied permissiondenied unauthorized unauthorised forbidden refused rejected declined error")
-	undoneWords   = set("pending requested cancelled canceled aborted timeout timedout blocked skipped rolledback invited")
-	disabledWords = set("inactive disabled suspended terminated deactivated deprovisioned deleted locked lockedout expired revoked " +
+	failedWords     = wordSet("fail failed failure denied deny accessdenied permissiondenied unauthorized unauthorised forbidden refused rejected declined error")
+	incompleteWords = wordSet("pending requested cancelled canceled aborted timeout timedout blocked skipped rolledback invited")
+	disabledWords   = wordSet("inactive disabled suspended terminated deactivated deprovisioned deleted locked lockedout expired revoked " +
 		"former resigned retired offboarded removed left leaver banned archived")
-	changeWords = set("join joined add added leave left remove removed revoke revoked delete deleted")
-	failedText  = regexp.MustCompile(`^(fail(ed|ure)|error)|denied|(un|not)authori[sz]ed|forbidden|failed$`)
-	removalText = regexp.MustCompile(`remov|revok|delet|leave|left`)
-	httpError   = regexp.MustCompile(`^[45]\d\d$`)
+	changeWords = wordSet("join joined add added leave left remove removed revoke revoked delete deleted")
+	failedText  = input.NewPattern(`^(fail(ed|ure)|error)|denied|(un|not)authori[sz]ed|forbidden|failed$`)
+	removalText = input.NewPattern(`remov|revok|delet|leave|left`)
+	httpError   = input.NewPattern(`^[45]\d\d$`)
 )
 
 // CheckCells looks at the unread cells of one row.
@@ -47,17 +46,17 @@ func (l *List) CheckCells(r Row) {
 	}
 	for i, col := range c.list {
 		text := strings.TrimSpace(r.Unread.Text[i])
-		if why, remedy := l.judge(&r, col, text); why != "" {
+		if why, remedy := l.checkCell(&r, col, text); why != "" {
 			l.addColumn(col.heading, fmt.Sprintf("line %d has %s in it, %s", r.Line, input.Quote(text), why), remedy)
 		}
 		switch {
-		case text == table.NotScalar && col.kind == members && !c.Events:
+		case text == table.NotScalar && col.kind == memberList && !c.Events:
 			l.AddOnce("column "+col.heading, fmt.Sprintf("line %d has a list %s, which may hold the members: give --table %s, or --ignore %[3]s",
 				r.Line, input.Quote(col.heading), shellWord(col.heading)))
 		case col.kind == target && c.Events && !c.MemberIsSure && text != "" && text != table.NotScalar && text != r.Member && !isFlagOrDate(text):
 			l.AddOnce("column "+col.heading, fmt.Sprintf("both %s and %s could be the member, and they differ on line %d: choose with --column %s or --column %s",
 				input.Quote(c.Member), input.Quote(col.heading), r.Line, shellWord("member="+col.heading), shellWord("member="+c.Member)))
-		case l.Group != "" && !c.HasGroup && (col.kind == grouping || col.kind == unknown || col.kind == prose && !c.Events):
+		case l.Group != "" && !c.HasGroup && (col.kind == groupName || col.kind == unknown || col.kind == freeText && !c.Events):
 			l.checkGroup(&r, col, text)
 		}
 	}
@@ -74,46 +73,46 @@ const (
 	chooseRows    = "--where %s=VALUE"
 )
 
-// judge says why a cell casts doubt on its row, if it does.
-func (l *List) judge(r *Row, col column, text string) (why, remedy string) {
+// checkCell returns why a cell raises a doubt about its row, or "" if it does not.
+func (l *List) checkCell(r *Row, col column, text string) (why, remedy string) {
 	if text == table.NotScalar || len(text) > 64 && col.kind == unknown {
 		return "", ""
 	}
-	c, admits := r.Unread.Columns, r.Op == events.OpJoin
+	c, isJoin := r.Unread.Columns, r.Op == events.OpJoin
 	switch col.kind {
 	case failure:
 		if key := input.Key(text); key != "" && !noWords[key] && (!goodWords[key] || len(key) <= len("true") && key != "ok") {
 			return mayHaveFailed, chooseRows
 		}
 	case success, outcome, status:
-		return l.judgeState(r, col, input.Key(text))
+		return l.checkState(r, col, input.Key(text))
 	case enabled:
-		if key := input.Key(text); admits && (noWords[key] || disabledWords[key] || l.varies(r, col, key, true)) {
+		if key := input.Key(text); isJoin && (noWords[key] || disabledWords[key] || l.varies(r, col, key, true)) {
 			return mayBeDisabled, chooseRows
 		}
 	case disabled:
-		if key := input.Key(text); admits && key != "" && !noWords[key] {
+		if key := input.Key(text); isJoin && key != "" && !noWords[key] {
 			return mayBeDisabled, chooseRows
 		}
-	case ending:
-		if admits && !c.Events && isPast(text) {
+	case endDate:
+		if isJoin && !c.Events && isPast(text) {
 			return "so the member may have left", "--column end=%s"
-		} else if admits && !c.Events && yesWords[input.Key(text)] {
+		} else if isJoin && !c.Events && yesWords[input.Key(text)] {
 			return "so the member may have left", chooseRows
 		}
-	case returning:
-		if !admits && !c.Events && isPast(text) {
+	case rehireDate:
+		if !isJoin && !c.Events && isPast(text) {
 			return "so the member may have come back", "--column end=QUERY"
 		}
 	case action:
 		if c.Roster && text != "" {
 			return "so this may be a file of changes, for 'keygrove import'", chooseRows
 		}
-	case unknown, grouping:
+	case unknown, groupName:
 		switch key := input.Key(text); {
 		case failedWords[key] && col.kind == unknown:
 			return mayHaveFailed, chooseRows
-		case admits && !c.Events && (disabledWords[key] || changeWords[key] || strings.EqualFold(col.heading, "type") && removalText.MatchString(key)):
+		case isJoin && !c.Events && (disabledWords[key] || changeWords[key] || strings.EqualFold(col.heading, "type") && removalText.MatchString(key)):
 			return "so the row may not be that of a member", chooseRows
 		}
 	default:
@@ -121,25 +120,25 @@ func (l *List) judge(r *Row, col column, text string) (why, remedy string) {
 	return "", ""
 }
 
-func (l *List) judgeState(r *Row, col column, key string) (why, remedy string) {
-	c, admits := r.Unread.Columns, r.Op == events.OpJoin
+func (l *List) checkState(r *Row, col column, key string) (why, remedy string) {
+	c, isJoin := r.Unread.Columns, r.Op == events.OpJoin
 	switch {
 	case len(key) == 2 && input.Key(col.heading) == "state": // part of an address
-	case failedWords[key], failedText.MatchString(key), undoneWords[key] && (admits || c.Events), httpError.MatchString(key) && c.Events,
+	case failedWords[key], failedText.MatchString(key), incompleteWords[key] && (isJoin || c.Events), httpError.MatchString(key) && c.Events,
 		col.kind != status && noWords[key] && (key != "0" || col.kind == success):
 		return mayHaveFailed, chooseRows
-	case admits && (disabledWords[key] || noWords[key] && !c.Events && key != "0"):
+	case isJoin && (disabledWords[key] || noWords[key] && !c.Events && key != "0"):
 		return mayBeDisabled, chooseRows
-	case (admits || col.kind != status) && l.varies(r, col, key, col.kind != status || !c.Events):
+	case (isJoin || col.kind != status) && l.varies(r, col, key, col.kind != status || !c.Events):
 		return "unlike a row above", chooseRows
 	}
 	return "", ""
 }
 
-// varies reports whether a column has two values for one operation, of which one may be
-// bad. Unless it is strict, the other must be known to be good.
+// varies reports whether a value differs from the column's first for the same operation,
+// and not both are in goodWords. Unless strict is set, exactly one must be, and neither empty.
 func (l *List) varies(r *Row, col column, key string, strict bool) bool {
-	e := l.evidence(col.heading)
+	e := l.stats(col.heading)
 	first, seen := e.first[r.Op]
 	if !seen {
 		e.first[r.Op] = key
@@ -150,17 +149,17 @@ func (l *List) varies(r *Row, col column, key string, strict bool) bool {
 	return strict || goodWords[first] != goodWords[key] && first != "" && key != ""
 }
 
-// checkGroup doubts a column that names the command's group in some rows, and not in all.
+// checkGroup raises a doubt about a column that names the command's group in some rows, and not in all.
 func (l *List) checkGroup(r *Row, col column, text string) {
 	names := strings.EqualFold(text, l.Group)
-	if !names && col.kind == grouping {
+	if !names && col.kind == groupName {
 		parts := strings.FieldsFunc(text, func(c rune) bool { return !unicode.IsLetter(c) && !unicode.IsDigit(c) && c != '-' && c != '_' })
 		names = input.Key(text) == input.Key(l.Group) || slices.ContainsFunc(parts, func(part string) bool { return strings.EqualFold(part, l.Group) })
 	}
-	e := l.evidence(col.heading)
+	e := l.stats(col.heading)
 	if names {
 		e.inGroup = cmp.Or(e.inGroup, r.Line)
-	} else if text != "" || col.kind == grouping && !r.Unread.Columns.Events {
+	} else if text != "" || col.kind == groupName && !r.Unread.Columns.Events {
 		e.outOfGroup = cmp.Or(e.outOfGroup, r.Line)
 	}
 	if e.inGroup > 0 && e.outOfGroup > 0 && (e.inGroup == r.Line || e.outOfGroup == r.Line) {
@@ -168,10 +167,10 @@ func (l *List) checkGroup(r *Row, col column, text string) {
 	}
 }
 
-var looksLikeDate = regexp.MustCompile(`\d[-/.]\d+[-/.]\d|\d:\d\d|\pL{3}.*\d{4}|\d-\pL{3}-\d`)
+var looksLikeDate = input.NewPattern(`\d[-/.]\d+[-/.]\d|\d:\d\d|\pL{3}.*\d{4}|\d-\pL{3}-\d`)
 
-// readings returns the time that text is with the day first and with the month first. Either may be zero.
-func readings(text string) (times [2]time.Time) {
+// parseBothOrders returns the time that text is with the day first and with the month first. Either may be zero.
+func parseBothOrders(text string) (times [2]time.Time) {
 	for i, order := range []dates.Order{dates.DayFirst, dates.MonthFirst} {
 		calendar := dates.Calendar{Order: order}
 		times[i], _ = calendar.Parse(text)
@@ -183,6 +182,6 @@ func isPast(text string) bool {
 	if !looksLikeDate.MatchString(text) {
 		return false
 	}
-	times := readings(text)
+	times := parseBothOrders(text)
 	return slices.ContainsFunc(times[:], func(t time.Time) bool { return !t.IsZero() && t.Before(time.Now()) })
 }

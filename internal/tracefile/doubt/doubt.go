@@ -1,14 +1,13 @@
-// Package doubt finds signs, in the columns of a file that are not read, that reading
-// only the others would admit the wrong member. Each doubt names the flag that settles it.
+// Package doubt checks the columns of a file that are not read. A doubt is a sign in one
+// of them that reading only the other columns would admit the wrong member, such as a
+// result of "failure". It is an error, and names the flag that resolves it.
 //
-// A column is doubted for the values that it has, and not for its heading alone: a column
-// of results that all say "success" changes nothing.
+// A heading alone raises no doubt: a column of results that all say "success" is harmless.
 package doubt
 
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -17,10 +16,10 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// maxDoubts bounds an error's length, and maxWatched the columns that are remembered.
+// maxDoubts bounds an error's length, and maxColumns the columns that are remembered.
 const (
 	maxDoubts  = 10
-	maxWatched = 10_000
+	maxColumns = 10_000
 )
 
 // A Row is a change that is about to be used.
@@ -38,7 +37,7 @@ type Cells struct {
 	Text    []string
 }
 
-func (c Cells) under(heading string) string {
+func (c Cells) get(heading string) string {
 	if c.Columns != nil {
 		if i := slices.IndexFunc(c.Columns.list, func(col column) bool { return col.heading == heading }); i >= 0 {
 			return c.Text[i]
@@ -54,27 +53,27 @@ type List struct {
 	// TiesReversed says that rows of one time come in the reverse of the file's order.
 	TiesReversed bool
 
-	about, texts []string
-	columns      map[string]*evidence
+	topics, texts []string
+	columns       map[string]*columnStats
 	history
 }
 
-// evidence is what a column has held so far.
-type evidence struct {
-	first                 map[events.Op]string
-	inGroup, outOfGroup   int // the first line on which it did, and did not, name List.Group
-	explains, contradicts int // double joins
+// columnStats sums up the values that a column has had so far.
+type columnStats struct {
+	first                 map[events.Op]string // the first value for each operation
+	inGroup, outOfGroup   int                  // the first line on which it did, and did not, name List.Group
+	explains, contradicts int                  // how many double joins it does, and does not, account for
 	mayBeMember           bool
 	doubleJoin            int // the line of the first that it explains
 }
 
-func (l *List) evidence(heading string) *evidence {
+func (l *List) stats(heading string) *columnStats {
 	e := l.columns[heading]
 	if e == nil {
-		if l.columns == nil || len(l.columns) == maxWatched {
-			l.columns = map[string]*evidence{}
+		if l.columns == nil || len(l.columns) == maxColumns {
+			l.columns = map[string]*columnStats{}
 		}
-		e = &evidence{first: map[events.Op]string{}}
+		e = &columnStats{first: map[events.Op]string{}}
 		l.columns[heading] = e
 	}
 	return e
@@ -83,10 +82,10 @@ func (l *List) evidence(heading string) *evidence {
 // Add adds a doubt, unless the list has it.
 func (l *List) Add(text string) { l.AddOnce(text, text) }
 
-// AddOnce keeps only the first doubt about something.
-func (l *List) AddOnce(about, text string) {
-	if len(l.about) < maxDoubts && !slices.Contains(l.about, about) {
-		l.about, l.texts = append(l.about, about), append(l.texts, text)
+// AddOnce adds a doubt, unless the list has one on this topic.
+func (l *List) AddOnce(topic, text string) {
+	if len(l.topics) < maxDoubts && !slices.Contains(l.topics, topic) {
+		l.topics, l.texts = append(l.topics, topic), append(l.texts, text)
 	}
 }
 
@@ -98,7 +97,7 @@ func (l *List) addColumn(heading, cause, remedy string) {
 		input.Quote(heading), cause, name, shellWord(value), shellWord(heading)))
 }
 
-var needsNoQuotes = regexp.MustCompile(`^[\w@=.,:/+-]+$`)
+var needsNoQuotes = input.NewPattern(`^[\w@=.,:/+-]+$`)
 
 // shellWord quotes text for a shell, and keeps it safe for a terminal.
 func shellWord(text string) string {
@@ -112,7 +111,7 @@ func shellWord(text string) string {
 
 // Err returns the doubts, one to a line, or nil if there are none.
 func (l *List) Err() error {
-	l.judgeDoubleJoins()
+	l.checkDoubleJoins()
 	if len(l.texts) == 0 {
 		return nil
 	}

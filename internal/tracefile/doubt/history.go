@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -13,8 +12,8 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// So that memory follows the live membership, only so many of those who left are
-// remembered, and only so many joins of one member.
+// Limits on the former members, and the joins of one member, that are remembered. They
+// keep memory proportional to the current membership.
 const (
 	maxDeparted = 1 << 15
 	maxJoins    = 8
@@ -23,16 +22,16 @@ const (
 // history is the last join or leave of each member.
 type history struct {
 	present  map[string]change
-	departed [2]map[string]change // the newer half first
+	departed [2]map[string]change // two generations, the newer first
 	joins    int
-	suspects map[string]kind // columns that explain a double join, and would matter
+	suspects map[string]kind // columns that explain a double join, and may name a group or the member
 }
 
 type change struct {
-	line   int
-	time   time.Time
-	unread []Cells // of a leave, or of each join since the last leave
-	orphan bool    // a leave that had no join before it
+	line        int
+	time        time.Time
+	unread      []Cells // of a leave, or of each join since the last leave
+	withoutJoin bool    // a leave that had no join before it
 }
 
 // CheckHistory compares a row with the member's rows before it. If checkOrder is
@@ -70,18 +69,18 @@ func (l *List) CheckHistory(r Row, checkOrder bool) {
 	if l.departed[0] == nil || len(l.departed[0]) == maxDeparted/2 {
 		l.departed = [2]map[string]change{{}, l.departed[0]}
 	}
-	now.orphan = !isIn
+	now.withoutJoin = !isIn
 	l.departed[0][who] = now
 }
 
-// compareTimes doubts a join and a leave of one member that are not in the order of their times.
+// compareTimes raises a doubt about a join and a leave of one member that are not in the order of their times.
 func (l *List) compareTimes(r *Row, last change) {
 	switch {
 	case r.Time.IsZero() || last.time.IsZero():
 	case r.Time.Before(last.time):
 		l.AddOnce("order", fmt.Sprintf("the rows of %s run backwards in time, from line %d to line %d: "+
 			"give --order time to sort the rows, or --order file if they are in the right order", input.Quote(r.Member), last.line, r.Line))
-	case r.Time.Equal(last.time) && l.TiesReversed && last.orphan:
+	case r.Time.Equal(last.time) && l.TiesReversed && last.withoutJoin:
 		l.AddOnce("order", fmt.Sprintf("lines %d and %d have the same time, so it is unknown whether %s joined or left last: "+
 			"give --order reverse if the file is strictly newest first, or else correct the times", last.line, r.Line, input.Quote(r.Member)))
 	}
@@ -90,8 +89,8 @@ func (l *List) compareTimes(r *Row, last change) {
 	}
 	for i, col := range r.Unread.Columns.list {
 		text := r.Unread.Text[i]
-		before := last.unread[len(last.unread)-1].under(col.heading)
-		if before != text && (col.kind == moment || col.kind == unknown && (looksLikeDate.MatchString(text) || last.orphan && unixTime.MatchString(text))) && runsBackwards(before, text, last.orphan) {
+		before := last.unread[len(last.unread)-1].get(col.heading)
+		if before != text && (col.kind == timestamp || col.kind == unknown && (looksLikeDate.MatchString(text) || last.withoutJoin && unixTime.MatchString(text))) && runsBackwards(before, text, last.withoutJoin) {
 			l.AddOnce("order", fmt.Sprintf("column %s is not read, but its times run backwards for %s, from line %d to line %d: "+
 				"give --column %s --order time to sort the rows, or --order file if they are in the right order",
 				input.Quote(col.heading), input.Quote(r.Member), last.line, r.Line, shellWord("time="+col.heading)))
@@ -99,22 +98,23 @@ func (l *List) compareTimes(r *Row, last change) {
 	}
 }
 
-var unixTime = regexp.MustCompile(`^1\d{9}(\d{3})?$`)
+var unixTime = input.NewPattern(`^1\d{9}(\d{3})?$`)
 
-// runsBackwards needs every reading of two dates to agree, unless there is other cause for doubt.
-func runsBackwards(first, second string, anyReading bool) bool {
+// runsBackwards reports whether the second date is before the first in every date order
+// that fits both. With eitherOrder, one order is enough.
+func runsBackwards(first, second string, eitherOrder bool) bool {
 	var backwards, forwards bool
-	a, b := readings(first), readings(second)
+	a, b := parseBothOrders(first), parseBothOrders(second)
 	for i := range a {
 		if !a[i].IsZero() && !b[i].IsZero() {
 			backwards, forwards = backwards || b[i].Before(a[i]), forwards || !b[i].Before(a[i])
 		}
 	}
-	return backwards && (anyReading || !forwards)
+	return backwards && (eitherOrder || !forwards)
 }
 
-// compareCells asks of each column whether it tells apart the joins of a member who is
-// in already, as a column of groups would.
+// compareCells counts, for each column, whether it distinguishes the joins of a member who
+// is in already, as a column of groups would.
 func (l *List) compareCells(r *Row, last change) {
 	c := r.Unread.Columns
 	if c == nil || r.Op == events.OpLeave && len(last.unread) < 2 {
@@ -123,18 +123,18 @@ func (l *List) compareCells(r *Row, last change) {
 	for i, col := range c.list {
 		text := r.Unread.Text[i]
 		isPerson := col.kind == person || col.kind == target
-		if isPerson && c.MemberIsSure || !isPerson && (c.HasGroup && col.kind != grouping || col.kind != grouping && col.kind != unknown && col.kind != prose) {
+		if isPerson && c.MemberIsSure || !isPerson && (c.HasGroup && col.kind != groupName || col.kind != groupName && col.kind != unknown && col.kind != freeText) {
 			continue
 		}
-		held := slices.ContainsFunc(last.unread, func(join Cells) bool {
-			return join.under(col.heading) == text
+		seenInJoin := slices.ContainsFunc(last.unread, func(join Cells) bool {
+			return join.get(col.heading) == text
 		})
-		switch e := l.evidence(col.heading); {
-		case held == (r.Op == events.OpJoin) || strings.TrimSpace(text) == "":
+		switch e := l.stats(col.heading); {
+		case seenInJoin == (r.Op == events.OpJoin) || strings.TrimSpace(text) == "":
 			e.contradicts++
 		case r.Op == events.OpJoin:
 			e.explains++
-			if e.doubleJoin = cmp.Or(e.doubleJoin, r.Line); isPerson || col.kind == grouping {
+			if e.doubleJoin = cmp.Or(e.doubleJoin, r.Line); isPerson || col.kind == groupName {
 				l.suspects[col.heading] = col.kind
 			}
 			e.mayBeMember = !c.MemberIsSure && col.kind == unknown && !looksLikeDate.MatchString(text)
@@ -144,7 +144,7 @@ func (l *List) compareCells(r *Row, last change) {
 	}
 }
 
-func (l *List) judgeDoubleJoins() {
+func (l *List) checkDoubleJoins() {
 	// If most joins are double, the column that is read may be that of whoever made them.
 	for heading, e := range l.columns {
 		if _, has := l.suspects[heading]; !has && e.mayBeMember && e.contradicts == 0 && e.explains > 1 && 2*e.explains >= l.joins {
@@ -156,7 +156,7 @@ func (l *List) judgeDoubleJoins() {
 		if k := l.suspects[heading]; k == person || k == target {
 			remedy = "--column member=%s"
 		}
-		if e := l.evidence(heading); e.explains > 0 && e.explains >= e.contradicts {
+		if e := l.stats(heading); e.explains > 0 && e.explains >= e.contradicts {
 			l.addColumn(heading, fmt.Sprintf("it explains the double join on line %d", e.doubleJoin), remedy)
 		}
 	}

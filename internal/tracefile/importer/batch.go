@@ -21,7 +21,7 @@ type message struct {
 	removes bool
 }
 
-// batches yields the plan's new events, less the first few, in the file's order.
+// batches yields the plan's new events, after the first skip of them, in the file's order.
 func (p *Plan) batches(skip int) iter.Seq2[[]message, error] {
 	return func(yield func([]message, error) bool) {
 		var batch []message
@@ -34,7 +34,7 @@ func (p *Plan) batches(skip int) iter.Seq2[[]message, error] {
 				} else if count++; count <= skip {
 					continue
 				}
-				data, err = p.complete(r.Event, r.Number).Encode()
+				data, err = p.withDefaults(r.Event, r.Number).Encode()
 			}
 			if err != nil {
 				yield(nil, err)
@@ -42,7 +42,7 @@ func (p *Plan) batches(skip int) iter.Seq2[[]message, error] {
 			}
 			removes := r.Event.ID != "" && (r.Event.Op == events.OpLeave || r.Event.Op == events.OpRefresh)
 			batch, size = append(batch, message{r.Line, r.Group, data, removes}), size+len(data)
-			if len(batch) == maxBatchEvents || size >= maxBatchBytes {
+			if len(batch) == p.batchEvents || size >= maxBatchBytes {
 				if !yield(batch, nil) {
 					return
 				}

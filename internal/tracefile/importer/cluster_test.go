@@ -16,6 +16,7 @@ import (
 )
 
 func TestAPublishersCredentialsAreEnough(t *testing.T) {
+	t.Parallel()
 	cluster := natstest.StartCluster(t)
 	leader, err := servicetest.Run(t, coordinator.Config{Dir: t.TempDir(), Replicas: 3, Dial: func(o ...nats.Option) (jetstream.JetStream, error) {
 		return connect.DialJetStream(cluster.Coordinator, o...)
@@ -24,7 +25,7 @@ func TestAPublishersCredentialsAreEnough(t *testing.T) {
 	must(t, leader.AwaitReady(servicetest.Context(t)))
 	as := func(name string, groups ...string) *Sender {
 		login := cluster.Issue(access.User{Name: name, Role: access.Publisher, Groups: groups})
-		return &Sender{Service: Service{JetStream: natstest.Dial(t, login), Patience: time.Minute}, Dir: t.TempDir()}
+		return &Sender{Service: Service{JetStream: natstest.Dial(t, login), Timeout: time.Minute}, Dir: t.TempDir()}
 	}
 
 	p := churn(t)

@@ -10,7 +10,7 @@ import (
 // maxIDs bounds memory. The fold remembers no more.
 const maxIDs = 1_000_000
 
-// idUses finds a column that is named id, but numbers people and not events. The fold
+// idUses detects a column that is named id, but identifies people and not events. The fold
 // would skip each one's leave as a duplicate of the join.
 type idUses struct {
 	seed  maphash.Seed

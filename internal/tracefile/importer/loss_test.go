@@ -9,6 +9,7 @@ import (
 )
 
 func TestABatchThatTheServerLosesIsSentAgain(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	s.Enrol("g", "a")
 	sender, rollBack := newSender(t, s), s.Checkpoint()
@@ -31,7 +32,8 @@ func TestABatchThatTheServerLosesIsSentAgain(t *testing.T) {
 	}
 }
 
-func TestALeaveUnderAnotherFilesIDDoesNotPassAsADuplicate(t *testing.T) {
+func TestALeaveWithAReusedIDIsNotReportedAsADuplicate(t *testing.T) {
+	t.Parallel()
 	sender := newSender(t, servicetest.Start(t))
 	send(t, sender, check(t, "group,op,member,id\ng,join,a,1\ng,join,b,2\ng,leave,b,3\n", Options{}))
 	result := send(t, sender, check(t, "group,op,member,id\ng,leave,a,1\ng,leave,b,3\n", Options{}))

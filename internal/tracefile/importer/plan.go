@@ -2,10 +2,10 @@
 // anything is sent, in atomic batches, and so that a second run goes on where the
 // first one stopped.
 //
-// Two things keep a row from being applied twice. Its id follows from the file, so
-// the fold knows a repeat. And since the fold remembers ids only so long, a journal
-// says how many rows have their receipts. The journals of other imports say which
-// rows of a file that has grown are old.
+// Two things keep a row from being applied twice. Its id is derived from the file, so
+// the fold detects a duplicate. And since the fold forgets old ids, a journal records how
+// many rows have their receipts. The journals of other imports say which rows of a file
+// that has grown are old, which means that they were sent before.
 package importer
 
 import (
@@ -29,7 +29,7 @@ import (
 	"github.com/keygrove/keygrove/projection"
 )
 
-// Options shape the events of an import.
+// Options are the settings of an import.
 type Options struct {
 	// Label makes this a new import of a file that was imported before.
 	Label string
@@ -37,8 +37,8 @@ type Options struct {
 	Actor, Reason string
 	// SkipInvalid accepts a file that has invalid rows, and leaves those out.
 	SkipInvalid bool
-	// Rehearse has the check fill in [Plan.Rehearsal].
-	Rehearse bool
+	// DryRun makes [Check] fill in [Plan.DryRunTally].
+	DryRun bool
 	// Progress, if not nil, is told how many rows are checked.
 	Progress func(rows int)
 }
@@ -54,14 +54,15 @@ type Plan struct {
 	Keyless int
 	// Findings are the invalid rows, and those out of time order.
 	Findings trace.Findings
-	// Rehearsal is what the events would do to groups that start empty.
-	Rehearsal Tally
+	// DryRunTally is what the events would do to groups that start empty.
+	DryRunTally Tally
 
-	options Options
-	groups  map[string]bool
-	spool   spill.File
-	hashes  spill.File // for each row, its rowHash and the ID of the rows so far
-	old     []bool     // by number: the rows that other imports have sent
+	options     Options
+	batchEvents int // the most in one batch
+	groups      map[string]bool
+	spool       spill.File
+	hashes      spill.File // for each row, its rowHash and the ID of the rows so far
+	old         []bool     // by number: the rows that other imports have sent
 }
 
 // A row is a valid event, with its place in the file.
@@ -74,7 +75,7 @@ type row struct {
 
 // Check reads all of a file's rows. It fails if they cannot be read, or misuse ids.
 func Check(ctx context.Context, rows iter.Seq2[trace.Row, error], o Options) (*Plan, error) {
-	p := &Plan{options: o, groups: map[string]bool{}}
+	p := &Plan{options: o, batchEvents: maxBatchEvents, groups: map[string]bool{}}
 	var err error
 	if p.spool, err = spill.NewFile(); err == nil {
 		p.hashes, err = spill.NewFile()
@@ -91,7 +92,7 @@ func Check(ctx context.Context, rows iter.Seq2[trace.Row, error], o Options) (*P
 
 func (p *Plan) read(ctx context.Context, rows iter.Seq2[trace.Row, error]) error {
 	buffered, hashes := bufio.NewWriter(p.spool), bufio.NewWriter(p.hashes)
-	digest := newDigest(p.options.Label)
+	hash := newFileHash(p.options.Label)
 	spool := json.NewEncoder(buffered)
 	fold := projection.New(projection.DefaultSettings())
 	p.ID = hex.EncodeToString(make([]byte, idBytes)) // a placeholder, as long as the real one
@@ -104,33 +105,33 @@ func (p *Plan) read(ctx context.Context, rows iter.Seq2[trace.Row, error]) error
 		if p.options.Progress != nil {
 			p.options.Progress(p.Events + p.Invalid)
 		}
-		if !p.admit(&r) {
+		if !p.countRow(&r) {
 			continue
 		}
 		if err := ids.check(&r); err != nil {
 			return err
 		}
-		if p.options.Rehearse {
-			p.Rehearsal.count(r.Line, fold.Apply(uint64(p.Events), &r.Message).Receipt)
+		if p.options.DryRun {
+			p.DryRunTally.count(r.Line, fold.Apply(uint64(p.Events), &r.Message).Receipt)
 		}
-		_, _ = hashes.Write(digest.add(&r)) // Flush repeats an error
+		_, _ = hashes.Write(hash.add(&r)) // Flush repeats an error
 		if err := spool.Encode(row{Line: r.Line, Group: r.Group, Event: r.Event}); err != nil {
 			return fmt.Errorf("keep the checked rows: %w", err)
 		}
 	}
-	p.ID = digest.id()
+	p.ID = hash.id()
 	if err := cmp.Or(buffered.Flush(), hashes.Flush()); err != nil {
 		return fmt.Errorf("keep the checked rows: %w", err)
 	}
 	return nil
 }
 
-// admit counts a row, and reports whether it is valid.
-func (p *Plan) admit(r *trace.Row) bool {
+// countRow counts a row, and reports whether it is valid.
+func (p *Plan) countRow(r *trace.Row) bool {
 	p.Findings.CheckOrder(uint64(r.Line), r.Time)
 	if r.Rejection == nil {
 		// The id, actor and reason that it is given may make it too large.
-		data, err := p.complete(r.Event, math.MaxInt).Encode()
+		data, err := p.withDefaults(r.Event, math.MaxInt).Encode()
 		r.Rejection, _ = errors.AsType[*events.Rejection](err)
 		if t := r.Time.UTC(); t.Year() > 0 && t.Year() <= 9999 && len(data) <= events.MaxEventLen-len(`,"time":""`+time.RFC3339Nano) {
 			r.Event.Time = t
@@ -149,8 +150,8 @@ func (p *Plan) admit(r *trace.Row) bool {
 	return true
 }
 
-// complete fills in what the plan's event with this number, from 1, leaves out.
-func (p *Plan) complete(e events.Event, number int) events.Event {
+// withDefaults fills in the id, actor and reason of the event with this number, from 1.
+func (p *Plan) withDefaults(e events.Event, number int) events.Event {
 	if e.ID == "" {
 		e.ID = fmt.Sprintf("import-%s-%d", p.ID, number)
 	}
@@ -182,4 +183,20 @@ func (p *Plan) Groups() []string { return slices.Sorted(maps.Keys(p.groups)) }
 func (p *Plan) Close() {
 	p.spool.Discard()
 	p.hashes.Discard()
+}
+
+// Refusal says why the plan, which was made from file, must not be sent. It is nil if it may be.
+func (p *Plan) Refusal(file *trace.Reader) error {
+	switch name := file.Name(); {
+	case file.UsedDefaultGroup():
+		return fmt.Errorf("%s %w", name, trace.ErrNoGroup)
+	case p.Invalid > 0 && !p.options.SkipInvalid:
+		return fmt.Errorf("%s has invalid rows (%d), so nothing was sent: correct them, leave them out with --where, or give --skip-invalid", name, p.Invalid)
+	case p.Findings.NewestFirst() && file.Order() == "":
+		return fmt.Errorf("%s runs backwards in time and would readmit those who left, so nothing was sent: "+
+			"give --order time to sort it, or --order file to send it as it is", name)
+	case p.Events == 0:
+		return fmt.Errorf("%s has no events", name)
+	}
+	return nil
 }

@@ -39,7 +39,7 @@ func published(t *testing.T, p *Plan) (texts []string) {
 
 const twoRows = "time,group,op,member,weight\n2024-03-01,g,join,a,0.25\n2024-03-02,g,leave,a,\n"
 
-func TestTheIDFollowsWhatTheFileSays(t *testing.T) {
+func TestTheIDDependsOnTheEventsAndNotTheirSpelling(t *testing.T) {
 	id := check(t, twoRows, Options{}).ID
 	if id != "4e63724f89f1ad5d7d37f0a2" {
 		t.Errorf("the id is now %s, so imports of earlier releases would be applied again", id)
@@ -61,7 +61,7 @@ func TestTheIDFollowsWhatTheFileSays(t *testing.T) {
 	}
 }
 
-func TestRowsKeepWhatTheySayAndGetWhatTheyLack(t *testing.T) {
+func TestOnlyMissingFieldsGetDefaults(t *testing.T) {
 	key := events.KeyID{1}.String()
 	p := check(t, "op,member,key_id,id,actor,backward_secrecy\nconfigure,,,,,no\njoin,a,"+key+",own,ann\njoin,b\n", Options{Actor: "hr"})
 	want := []string{
@@ -74,13 +74,13 @@ func TestRowsKeepWhatTheySayAndGetWhatTheyLack(t *testing.T) {
 	}
 }
 
-func TestTheCheckTellsInvalidRowsFromSenselessOnes(t *testing.T) {
+func TestADryRunTellsInvalidRowsFromRejectedOnes(t *testing.T) {
 	fitsWithoutAnID := strings.Repeat("x", events.MaxEventLen-50)
-	p := check(t, "op,member,weight,reason\njoin,a\njoin,a\njoin,b,7\nleave,c\njoin,d,,"+fitsWithoutAnID+"\n", Options{Rehearse: true})
+	p := check(t, "op,member,weight,reason\njoin,a\njoin,a\njoin,b,7\nleave,c\njoin,d,,"+fitsWithoutAnID+"\n", Options{DryRun: true})
 	if got := places(p.Findings); got != "bad_weight[4] too_large[6] " || p.Invalid != 2 || len(published(t, p)) != 3 {
 		t.Errorf("invalid: %s", got)
 	}
-	if got := places(p.Rehearsal.Findings); got != "already_member[3] unknown_member[5] " || p.Rehearsal.Applied != 1 {
+	if got := places(p.DryRunTally.Findings); got != "already_member[3] unknown_member[5] " || p.DryRunTally.Applied != 1 {
 		t.Errorf("rehearsed: %s", got)
 	}
 }

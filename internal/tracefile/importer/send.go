@@ -14,11 +14,11 @@ import (
 	"github.com/keygrove/keygrove/projection"
 )
 
-// idReach is for how many sequences an id is trusted to be remembered. The rest of the fold's window
-// is room for events that are stored and not yet committed.
-const idReach = projection.DuplicateWindow / 2
+// safeIDWindow is for how many sequences the fold is relied on to remember an id. The rest of its
+// window allows for events that are stored and not yet committed.
+const safeIDWindow = projection.DuplicateWindow / 2
 
-const splitTheFile = "find the last row that arrived with 'replayer history', and import the rest as a file of its own"
+const splitFileHint = "find the last row that arrived with 'replayer history', and import the rest as a file of its own"
 
 // A Result is what became of a plan's events, in this run and those before it.
 type Result struct {
@@ -46,7 +46,7 @@ type run struct {
 	*Sender
 	plan    *Plan
 	journal *journal
-	path    string // of the journal; empty once that has proved unwritable
+	path    string // of the journal; empty if none is kept
 	earlier int
 	old     int
 	started bool
@@ -80,7 +80,7 @@ func (s *Sender) journalPath(p *Plan) string {
 }
 
 func (r *run) send(ctx context.Context) error {
-	heard, stop, err := r.listen(r.plan.Groups())
+	announced, stop, err := r.listen(r.plan.Groups())
 	if err != nil {
 		return err
 	}
@@ -96,7 +96,7 @@ func (r *run) send(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if err := r.sendBatch(ctx, heard, batch); err != nil {
+		if err := r.sendBatch(ctx, announced, batch); err != nil {
 			return fmt.Errorf("lines %d to %d: %w", batch[0].line, batch[len(batch)-1].line, err)
 		}
 		if err := r.save(); err != nil {
@@ -109,10 +109,23 @@ func (r *run) send(ctx context.Context) error {
 	return nil
 }
 
-// resume takes up the journal of an earlier run, if the log confirms it.
+// resume finds the old rows, and continues from an earlier run's journal if the log matches it.
 func (r *run) resume(ctx context.Context) error {
 	through, err := r.committed(ctx, r.plan.Groups()[0])
-	if err == nil {
+	r.plan.old, r.journal.Through = nil, through
+	if err != nil || r.path == "" {
+		return err
+	}
+	j, err := loadJournal(r.path)
+	matches := false
+	if j != nil {
+		matches, err = r.logMatches(ctx, j, through)
+	}
+	switch {
+	case err != nil:
+	case matches && j.Total() > 0:
+		err = r.plan.loadOldRows(r.path)
+	default:
 		err = r.findOldRows(ctx, through)
 	}
 	if err != nil {
@@ -123,30 +136,25 @@ func (r *run) resume(ctx context.Context) error {
 			r.old++
 		}
 	}
-	r.journal.Through = through
-	j, err := loadJournal(r.path)
 	if j == nil {
-		return err
+		return nil
 	}
-	holds, err := r.logHolds(ctx, j, through)
 	switch done := j.Total(); {
-	case err != nil:
-		return err
-	case !holds && done > idReach:
-		return errors.New("the log no longer holds all that an earlier run sent, and that was too much to send again safely: " + splitTheFile)
-	case !holds:
+	case !matches && done > safeIDWindow:
+		return errors.New("the log no longer holds all that an earlier run sent, and that was too much to send again safely: " + splitFileHint)
+	case !matches:
 		r.notes = append(r.notes, "the log no longer holds all that an earlier run sent, so the file is sent from its first row")
 		return nil
-	case r.old+done < r.plan.Events && through-j.Through > idReach:
+	case r.old+done < r.plan.Events && through-j.Through > safeIDWindow:
 		return fmt.Errorf("the log has grown by %d events since this import stopped after %d, so a repeat might go unnoticed: %s",
-			through-j.Through, done, splitTheFile)
+			through-j.Through, done, splitFileHint)
 	}
 	r.journal, r.earlier = j, j.Total()
 	return nil
 }
 
-// logHolds is false after the log was restored from an older backup.
-func (r *run) logHolds(ctx context.Context, j *journal, through uint64) (bool, error) {
+// logMatches reports whether the log has the journal's last event. After a restore it may not.
+func (r *run) logMatches(ctx context.Context, j *journal, through uint64) (bool, error) {
 	if j.Through > through || j.Total() == 0 {
 		return j.Through <= through, nil
 	}
@@ -157,11 +165,11 @@ func (r *run) logHolds(ctx context.Context, j *journal, through uint64) (bool, e
 	return stored.Outcome == j.Last.Outcome && stored.Epoch == j.Last.Epoch, err
 }
 
-func (r *run) sendBatch(ctx context.Context, heard <-chan *nats.Msg, batch []message) error {
+func (r *run) sendBatch(ctx context.Context, announced <-chan *nats.Msg, batch []message) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	receipts, err := r.commit(ctx, heard, batch)
+	receipts, err := r.commit(ctx, announced, batch)
 	if err != nil {
 		return err
 	}
@@ -176,14 +184,14 @@ func (r *run) sendBatch(ctx context.Context, heard <-chan *nats.Msg, batch []mes
 	return nil
 }
 
-// recoverOutcomes replaces the receipts of a batch that was stored twice with those
-// of the first time, which nobody saw. A rejected row must not pass as a duplicate, and
-// nor must a removal whose id was taken by another change.
+// recoverOutcomes replaces the receipts of a batch that was stored twice with those of
+// the first copy, which the journal missed. Neither a rejected row, nor a removal whose id
+// another change has used, may be reported as a harmless duplicate.
 func (r *run) recoverOutcomes(ctx context.Context, batch []message, receipts []events.Receipt) error {
 	seen, start := r.journal.Through, receipts[0].Seq
 	for i, receipt := range receipts {
-		unseen := seen < receipt.First && receipt.First < start
-		if receipt.Outcome != events.Duplicate || !unseen && !batch[i].removes {
+		missed := seen < receipt.First && receipt.First < start
+		if receipt.Outcome != events.Duplicate || !missed && !batch[i].removes {
 			continue
 		}
 		first, err := r.receipt(ctx, batch[i].group, ask.FirstOf(receipt))
@@ -192,14 +200,14 @@ func (r *run) recoverOutcomes(ctx context.Context, batch []message, receipts []e
 			receipts[i] = events.Receipt{Outcome: events.Rejected, Code: events.Code(ask.IDReused), Reason: "the id is taken by another change"}
 		case err != nil:
 			return err
-		case unseen:
-			receipts[i], seen = first, receipt.First // a later row with this id is a duplicate indeed
+		case missed:
+			receipts[i], seen = first, receipt.First // a later row with this id is a real duplicate
 		}
 	}
 	return nil
 }
 
-// save writes the journal. A short file can do without, for its ids protect it.
+// save writes the journal. A short file does not need one, since the fold remembers all its ids.
 func (r *run) save() error {
 	if r.path == "" {
 		return nil
@@ -214,7 +222,7 @@ func (r *run) save() error {
 	if err == nil {
 		return nil
 	}
-	if r.plan.Events > idReach {
+	if r.plan.Events > safeIDWindow {
 		return fmt.Errorf("a file this long cannot be resumed without a journal: %w", err)
 	}
 	r.path, r.notes = "", append(r.notes, "no journal is kept, so another run would send every row again, as a duplicate: "+err.Error())

@@ -22,7 +22,11 @@ import (
 	"github.com/keygrove/keygrove/projection"
 )
 
-const churnEvents = 3001
+const (
+	churnEvents = 3001
+	// smallBatch is for tests that store a batch twice, which costs a request for each of its events.
+	smallBatch = 100
+)
 
 // churn is a file in which every row but one could be applied a second time. That
 // one, on line 1502, is a leave without a join.
@@ -40,7 +44,7 @@ func churn(t *testing.T) *Plan {
 
 func newSender(t *testing.T, s *servicetest.Service) *Sender {
 	verifier := signed.NewVerifier(s.Key(), s.Config.Namespace)
-	return &Sender{Service: Service{JetStream: s.Server.JetStream(), Verifier: &verifier, Patience: time.Minute}, Dir: t.TempDir()}
+	return &Sender{Service: Service{JetStream: s.Server.JetStream(), Verifier: &verifier, Timeout: time.Minute}, Dir: t.TempDir()}
 }
 
 func send(t *testing.T, s *Sender, p *Plan) Result {
@@ -92,6 +96,7 @@ func wantLog(t *testing.T, s *servicetest.Service, stored int) {
 }
 
 func TestARunGoesOnWhereTheLastStopped(t *testing.T) {
+	t.Parallel()
 	s, p := servicetest.Start(t), churn(t)
 	sender := newSender(t, s)
 	interrupt(t, *sender, p, 2000)
@@ -106,19 +111,22 @@ func TestARunGoesOnWhereTheLastStopped(t *testing.T) {
 }
 
 func TestABatchThatTheJournalMissedKeepsItsOutcomes(t *testing.T) {
+	t.Parallel()
 	s, p := servicetest.Start(t), churn(t)
 	sender := newSender(t, s)
-	interrupt(t, *sender, p, 1000)
+	p.batchEvents = smallBatch
+	interrupt(t, *sender, p, 1500) // the rejected row comes next
 	before, err := loadJournal(sender.journalPath(p))
 	must(t, err)
-	interrupt(t, *sender, p, 2000)
+	interrupt(t, *sender, p, 1500+smallBatch)
 	must(t, before.save(sender.journalPath(p)))
 
 	wantChurnOutcomes(t, send(t, sender, p))
-	wantLog(t, s, churnEvents+1000)
+	wantLog(t, s, churnEvents+smallBatch)
 }
 
 func TestWithoutTheJournalNothingIsAppliedTwice(t *testing.T) {
+	t.Parallel()
 	s, p := servicetest.Start(t), churn(t)
 	interrupt(t, *newSender(t, s), p, 1000)
 
@@ -130,7 +138,8 @@ func TestWithoutTheJournalNothingIsAppliedTwice(t *testing.T) {
 	wantLog(t, s, churnEvents+1000)
 }
 
-func TestAJournalOfAnotherLogIsNotBelieved(t *testing.T) {
+func TestAJournalOfAnotherLogIsIgnored(t *testing.T) {
+	t.Parallel()
 	p, first := churn(t), newSender(t, servicetest.Start(t))
 	interrupt(t, *first, p, 1000)
 	for name, before := range map[string]string{"shorter": "", "other events": strings.Repeat("other,rotate,\n", 1500)} {
@@ -146,10 +155,12 @@ func TestAJournalOfAnotherLogIsNotBelieved(t *testing.T) {
 	}
 }
 
-func TestAnImportOutlastsRestarts(t *testing.T) {
+func TestAnImportSurvivesRestarts(t *testing.T) {
+	t.Parallel()
 	s, p := servicetest.Start(t), churn(t)
 	sender := newSender(t, s)
-	reached, done := make(chan int, 4), make(chan error)
+	p.batchEvents = smallBatch
+	reached, done := make(chan int), make(chan error, 1)
 	sender.Progress = func(events int) { reached <- events }
 	var result Result
 	go func() {
@@ -162,28 +173,32 @@ func TestAnImportOutlastsRestarts(t *testing.T) {
 	s.Server.Restart()
 	<-reached
 	s.Restart()
+	for range reached { //nolint:revive // Let the import run to its end.
+	}
 	must(t, <-done)
 	wantChurnOutcomes(t, result)
 	wantLog(t, s, -1)
 }
 
 func TestReceiptsThatAreLostOrForgedAreAskedFor(t *testing.T) {
+	t.Parallel()
 	sender := newSender(t, servicetest.Start(t))
 	batch := []message{{group: "g", data: []byte(`{"op":"leave","member":"a"}`)}}
 	first, err := sender.store(t.Context(), batch)
 	must(t, err)
-	heard := make(chan *nats.Msg, 1)
-	heard <- &nats.Msg{Data: []byte(`{"group":"g","receipts":[{"seq":1,"outcome":"applied"}]}`)}
-	if got, err := sender.receipts(t.Context(), heard, batch, first); err != nil || got[0].Code != events.CodeUnknownMember {
+	announced := make(chan *nats.Msg, 1)
+	announced <- &nats.Msg{Data: []byte(`{"group":"g","receipts":[{"seq":1,"outcome":"applied"}]}`)}
+	if got, err := sender.receipts(t.Context(), announced, batch, first); err != nil || got[0].Code != events.CodeUnknownMember {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
 
 func TestNothingIsSentWithoutACoordinator(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	must(t, s.Stop())
 	sender := newSender(t, s)
-	sender.Patience = time.Second
+	sender.Timeout = time.Second
 	result, err := sender.Send(t.Context(), churn(t))
 	if last, _ := s.Log.Membership.Last(t.Context()); err == nil || result.Started || last != 0 {
 		t.Errorf("got %v, with %d events stored", err, last)
@@ -191,6 +206,7 @@ func TestNothingIsSentWithoutACoordinator(t *testing.T) {
 }
 
 func TestAFullStreamStopsAnImportUntilThereIsRoom(t *testing.T) {
+	t.Parallel()
 	s, p := servicetest.Start(t), churn(t)
 	sender := newSender(t, s)
 	limit := func(messages int64) {
@@ -210,7 +226,8 @@ func TestAFullStreamStopsAnImportUntilThereIsRoom(t *testing.T) {
 	wantLog(t, s, churnEvents)
 }
 
-func TestKubernetesTeamsGoThroughAndVerify(t *testing.T) {
+func TestKubernetesTeamsAreImportedAndVerify(t *testing.T) {
+	t.Parallel()
 	file, err := trace.Open(filepath.Join(os.Getenv("KEYGROVE_TRACES"), "kubernetes-teams.csv.gz"), nil, trace.Options{})
 	if errors.Is(err, fs.ErrNotExist) {
 		t.Skip("set KEYGROVE_TRACES to the folder of the real traces")
@@ -233,6 +250,7 @@ func TestKubernetesTeamsGoThroughAndVerify(t *testing.T) {
 }
 
 func TestAnImportFitsTheServersBatchLimit(t *testing.T) {
+	t.Parallel()
 	s := servicetest.StartOn(t, natstest.Start(t, natstest.Config("jetstream { limits { batch { max_msgs: 300 } } }")))
 	wantChurnOutcomes(t, send(t, newSender(t, s), churn(t)))
 	wantLog(t, s, churnEvents)

@@ -23,22 +23,22 @@ import (
 type Service struct {
 	JetStream jetstream.JetStream
 	Namespace events.Namespace
-	// Verifier is nil to take receipts unchecked.
+	// Verifier is nil to accept receipts without checking their signatures.
 	Verifier *signed.Verifier
-	// Patience is how long any one step is tried before the import stops.
-	Patience time.Duration
+	// Timeout is how long any one step is retried before the import stops.
+	Timeout time.Duration
 }
 
 const (
-	// storeTimeout is how long a lost batch or acknowledgement holds things up.
+	// storeTimeout is how long to wait for a batch's acknowledgement before sending it again.
 	storeTimeout = 5 * time.Second
 	// receiptDelay is how long receipts are listened for before they are asked for.
 	receiptDelay = time.Second
 )
 
-// listen subscribes to the groups' receipts. A publisher may not use a wildcard. It
-// may listen just where it may publish, so a refusal comes before anything is sent.
-func (s *Service) listen(groups []string) (heard <-chan *nats.Msg, stop func(), err error) {
+// listen subscribes to the groups' receipts. A publisher may not use a wildcard. It may
+// subscribe for exactly the groups that it may publish to, so missing rights show before anything is sent.
+func (s *Service) listen(groups []string) (announced <-chan *nats.Msg, stop func(), err error) {
 	nc, messages := s.JetStream.Conn(), make(chan *nats.Msg, 4*maxBatchEvents)
 	var subs []*nats.Subscription
 	stop = func() {
@@ -54,7 +54,7 @@ func (s *Service) listen(groups []string) (heard <-chan *nats.Msg, stop func(), 
 		}
 		subs = append(subs, sub)
 	}
-	err = nc.FlushTimeout(s.Patience)
+	err = nc.FlushTimeout(s.Timeout)
 	if denied := nc.LastError(); errors.Is(denied, nats.ErrPermissionViolation) {
 		err = fmt.Errorf("these credentials do not cover every group of the file: %w", denied)
 	}
@@ -66,16 +66,16 @@ func (s *Service) listen(groups []string) (heard <-chan *nats.Msg, stop func(), 
 }
 
 // commit stores a batch and returns its receipts. It stores it again if the server loses it.
-func (s *Service) commit(ctx context.Context, heard <-chan *nats.Msg, batch []message) ([]events.Receipt, error) {
-	for deadline := time.Now().Add(s.Patience); ; {
+func (s *Service) commit(ctx context.Context, announced <-chan *nats.Msg, batch []message) ([]events.Receipt, error) {
+	for deadline := time.Now().Add(s.Timeout); ; {
 		first, err := s.store(ctx, batch)
 		if limit := jsapi.BatchLimit(err); limit > 0 && limit < len(batch) {
-			return s.commitParts(ctx, heard, batch, limit)
+			return s.commitParts(ctx, announced, batch, limit)
 		}
 		if err != nil {
 			return nil, err
 		}
-		receipts, err := s.receipts(ctx, heard, batch, first)
+		receipts, err := s.receipts(ctx, announced, batch, first)
 		if !ask.Lost.Is(err) || time.Now().After(deadline) {
 			return receipts, err
 		}
@@ -83,9 +83,9 @@ func (s *Service) commit(ctx context.Context, heard <-chan *nats.Msg, batch []me
 }
 
 // commitParts is commit for a server that takes only smaller batches.
-func (s *Service) commitParts(ctx context.Context, heard <-chan *nats.Msg, batch []message, size int) (all []events.Receipt, err error) {
+func (s *Service) commitParts(ctx context.Context, announced <-chan *nats.Msg, batch []message, size int) (all []events.Receipt, err error) {
 	for part := range slices.Chunk(batch, size) {
-		receipts, err := s.commit(ctx, heard, part)
+		receipts, err := s.commit(ctx, announced, part)
 		if err != nil {
 			return nil, err
 		}
@@ -94,15 +94,15 @@ func (s *Service) commitParts(ctx context.Context, heard <-chan *nats.Msg, batch
 	return all, nil
 }
 
-// store appends a batch, and returns the sequence of its first event. A batch whose
-// fate is unknown is sent again, which its ids make harmless.
+// store appends a batch, and returns the sequence of its first event. A batch that
+// may or may not have been stored is sent again, which its ids make harmless.
 func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
 	records := make([]events.Record, len(batch))
 	for i, m := range batch {
 		records[i] = events.Record{Subject: s.Namespace.Subject(events.TopicMembership, m.group), Data: m.data}
 	}
 	stream := ops.NewLog(s.JetStream, s.Namespace).Membership
-	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 	defer cancel()
 	for backoff := (retry.Backoff{}); ; {
 		attempt, cancel := context.WithTimeout(ctx, storeTimeout)
@@ -127,10 +127,10 @@ func isFull(err error) bool {
 	return jsapi.HasCode(err, accountFull, serverFull, storageFull, storeFailed)
 }
 
-// receipts waits for those of a batch that was stored from a sequence on.
-func (s *Service) receipts(ctx context.Context, heard <-chan *nats.Msg, batch []message, first uint64) ([]events.Receipt, error) {
+// receipts waits for the receipts of a batch whose first event has the given sequence.
+func (s *Service) receipts(ctx context.Context, announced <-chan *nats.Msg, batch []message, first uint64) ([]events.Receipt, error) {
 	receipts := make([]events.Receipt, len(batch))
-	overdue, cancel := context.WithTimeout(ctx, receiptDelay)
+	listening, cancel := context.WithTimeout(ctx, receiptDelay)
 	defer cancel()
 	for i := 0; i < len(batch); {
 		if receipts[i].Seq != 0 {
@@ -138,15 +138,15 @@ func (s *Service) receipts(ctx context.Context, heard <-chan *nats.Msg, batch []
 			continue
 		}
 		select {
-		case m := <-heard:
+		case m := <-announced:
 			stored := s.open(m.Data)
 			for _, r := range stored.Receipts {
 				if at := r.Seq - first; at < uint64(len(batch)) && r.Digest == s.digest(batch[at]) {
 					receipts[at] = r
 				}
 			}
-		case <-overdue.Done():
-			// What was lost in a reconnect is not announced again.
+		case <-listening.Done():
+			// An announcement that was lost in a reconnect is not repeated.
 			var err error
 			if receipts[i], err = s.receipt(ctx, batch[i].group, ask.Question{Seq: first + uint64(i), Digest: s.digest(batch[i])}); err != nil {
 				return nil, err
@@ -174,14 +174,14 @@ func (s *Service) digest(m message) events.Digest {
 }
 
 func (s *Service) receipt(ctx context.Context, group string, q ask.Question) (events.Receipt, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 	defer cancel()
 	return s.client().Receipt(ctx, s.Namespace, group, q)
 }
 
 // committed returns the last sequence of the log that has its receipt.
 func (s *Service) committed(ctx context.Context, group string) (uint64, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 	defer cancel()
 	status, err := ask.Until[events.Status](ctx, s.client(), signed.Status, s.Namespace.Subject(events.TopicAskStatus, group), ask.Question{})
 	return status.Through, err

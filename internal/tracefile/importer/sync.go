@@ -11,9 +11,9 @@ import (
 	"github.com/keygrove/keygrove/projection"
 )
 
-// Lister returns what asks the service for its members.
+// Lister returns a client that lists the groups' members.
 func (s *Service) Lister() ask.Lister {
-	return ask.Lister{Client: s.client(), Namespace: s.Namespace, Patience: s.Patience}
+	return ask.Lister{Client: s.client(), Namespace: s.Namespace, Patience: s.Timeout}
 }
 
 // Apply sends changes as an import of their own. It keeps no journal: what an
@@ -57,7 +57,7 @@ func (s *Sender) Preview(ctx context.Context, p *Plan) (changes []roster.Change,
 		apply(events.Message{Group: group, Event: events.Event{Op: events.OpConfigure, Settings: events.Settings{MinWeight: events.LowestMinWeight}}})
 		for name, m := range live[group].Members {
 			apply(events.Message{Group: group, Event: events.Event{Op: events.OpJoin, Member: name, KeyID: m.KeyID, Weight: m.Weight}})
-			m.Untouched = false // unlike sync, a file can remove a replica
+			m.Unmanaged = false // unlike sync, a file can remove a replica
 			live[group].Members[name] = m
 		}
 	}

@@ -1,5 +1,5 @@
 // Package input turns the bytes of a user's file into lines of UTF-8. It unpacks gzip,
-// decodes the text, and holds the file to the limits on its size.
+// decodes the text, and enforces the limits on its size.
 package input
 
 import (
@@ -46,9 +46,9 @@ type Lines struct {
 	Partial bool
 
 	scanner *bufio.Scanner
-	source  *errorKeeper
+	source  *errorRecorder
 	notes   *Notes
-	again   []Line
+	unread  []Line
 
 	decoded    bool // the bytes pass through a decoder, which marks bad bytes with U+FFFD
 	noGuessing bool
@@ -57,13 +57,13 @@ type Lines struct {
 	firstUTF8, firstLegacy int
 }
 
-// Open starts to read a file. What it has to assume goes into notes.
+// Open starts to read a file. It adds its assumptions to notes.
 func Open(packed io.Reader, o Options, notes *Notes) (*Lines, error) {
 	file, err := unpack(packed, o.MaxSize)
 	if err != nil {
 		return nil, err
 	}
-	l := &Lines{source: &errorKeeper{Reader: file}, notes: notes, noGuessing: o.NoGuessing}
+	l := &Lines{source: &errorRecorder{Reader: file}, notes: notes, noGuessing: o.NoGuessing}
 	start, _ := file.Peek(4)
 	if bytes.HasPrefix(start, []byte(byteOrderMark)) || o.Encoding == unicode.UTF8 {
 		l.firstUTF8 = 1
@@ -76,7 +76,7 @@ func Open(packed io.Reader, o Options, notes *Notes) (*Lines, error) {
 	return l, nil
 }
 
-// encodingOf returns nil for UTF-8. A byte-order mark outranks the stated encoding.
+// encodingOf returns nil for UTF-8. A byte-order mark overrides the stated encoding.
 func encodingOf(start []byte, stated encoding.Encoding) encoding.Encoding {
 	has := func(mark string) bool { return bytes.HasPrefix(start, []byte(mark)) }
 	unmarked := stated == nil && len(start) == 4
@@ -124,15 +124,15 @@ func (l *Lines) Next() error {
 }
 
 // Unread makes Next return these lines before it reads on.
-func (l *Lines) Unread(lines []Line) { l.again = lines }
+func (l *Lines) Unread(lines []Line) { l.unread = lines }
 
 // TooLong is the error for a line over [MaxLineLen].
 func (l *Lines) TooLong() error { return l.Errorf("longer than the limit of %d KiB", MaxLineLen>>10) }
 
 // NextPiece is Next for formats that may have all their rows on one line.
 func (l *Lines) NextPiece() (err error) {
-	if len(l.again) > 0 {
-		l.Number, l.Text, l.again = l.again[0].Number, l.again[0].Text, l.again[1:]
+	if len(l.unread) > 0 {
+		l.Number, l.Text, l.unread = l.unread[0].Number, l.unread[0].Text, l.unread[1:]
 		return nil
 	}
 	startsLine := !l.Partial
@@ -146,7 +146,7 @@ func (l *Lines) NextPiece() (err error) {
 		return io.EOF
 	}
 	if l.Text, err = l.decode(l.scanner.Text()); startsLine {
-		l.Text = strings.TrimPrefix(l.Text, byteOrderMark) // on any line: files get joined
+		l.Text = strings.TrimPrefix(l.Text, byteOrderMark) // on any line: files may have been concatenated
 	}
 	return err
 }
@@ -157,7 +157,7 @@ func (l *Lines) decode(line string) (string, error) {
 		return line, nil
 	case l.decoded:
 		if strings.ContainsRune(line, utf8.RuneError) {
-			return "", l.Errorf("damaged text, or not in the encoding taken: %s", encodingHint)
+			return "", l.Errorf("damaged text, or not in the assumed encoding: %s", encodingHint)
 		}
 		return line, nil
 	case utf8.ValidString(line):
@@ -201,13 +201,13 @@ func (l *Lines) Errorf(format string, args ...any) error {
 // LineError puts a line number before an error.
 func LineError(line int, err error) error { return fmt.Errorf("line %d: %w", line, err) }
 
-// An errorKeeper remembers why its reader ended.
-type errorKeeper struct {
+// An errorRecorder keeps the last error of its reader.
+type errorRecorder struct {
 	io.Reader
 	err error
 }
 
-func (k *errorKeeper) Read(p []byte) (n int, err error) {
+func (k *errorRecorder) Read(p []byte) (n int, err error) {
 	n, k.err = k.Reader.Read(p)
 	return n, k.err
 }

@@ -1,6 +1,8 @@
 package input
 
 import (
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -51,4 +53,27 @@ func Key(heading string) string {
 		}
 		return -1
 	}, heading)
+}
+
+const maxNotes = 20
+
+// Notes collects what a reader had to assume.
+type Notes struct {
+	List    []string
+	formats []string
+}
+
+// Add adds a note, unless the list has it or is full.
+func (n *Notes) Add(note string) {
+	if len(n.List) < maxNotes && !slices.Contains(n.List, note) {
+		n.List = append(n.List, note)
+	}
+}
+
+// Once adds only the first note that has this format, even to a full list.
+func (n *Notes) Once(format string, args ...any) {
+	if !slices.Contains(n.formats, format) {
+		n.formats = append(n.formats, format)
+		n.List = append(n.List, fmt.Sprintf(format, args...))
+	}
 }

@@ -16,12 +16,12 @@ const MaxLineLen = 64 << 10
 const (
 	defaultMaxSize = 4 << 30  // unpacked
 	maxRatio       = 100      // of unpacked to packed bytes; real traces stay far below
-	ratioGrace     = 16 << 20 // unpacked bytes before the ratio counts
+	ratioThreshold = 16 << 20 // unpacked bytes before the ratio counts
 )
 
 var gzipMagic = []byte{0x1f, 0x8b}
 
-// otherFormats are the files that users bring by mistake, by their first bytes.
+// otherFormats are the formats that users give by mistake, by their first bytes.
 var otherFormats = map[string]string{
 	"PK\x03\x04":       "a zip file or a workbook: unzip it, or save the sheet as CSV",
 	"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
@@ -32,7 +32,7 @@ var otherFormats = map[string]string{
 	"\x1f\x8b":         "gzipped twice: unpack it once first",
 }
 
-// unpack returns the file's bytes, gunzipped if need be, and held to the limits.
+// unpack returns the file's bytes, gunzipped if need be, within the size limits.
 func unpack(file io.Reader, maxSize int64) (*bufio.Reader, error) {
 	packed := &counter{Reader: file}
 	buffered := bufio.NewReader(packed)
@@ -46,7 +46,7 @@ func unpack(file io.Reader, maxSize int64) (*bufio.Reader, error) {
 	}
 
 	unpacked := bufio.NewReader(limited)
-	start, _ := unpacked.Peek(8) // an error comes again at the first read
+	start, _ := unpacked.Peek(8) // the first read repeats any error
 	for magic, what := range otherFormats {
 		if bytes.HasPrefix(start, []byte(magic)) {
 			return nil, errors.New("this is " + what)
@@ -71,22 +71,22 @@ type limiter struct {
 	packed   *counter
 	unpacked int64
 	maxSize  int64 // zero for the defaults
-	held     bytes.Buffer
+	buffer   bytes.Buffer
 	err      error
 }
 
 // Read buffers its output while the file is past the ratio. A gzip bomb is then
-// refused as soon as ratioGrace bytes are unpacked, before any of its rows is replayed.
+// refused as soon as ratioThreshold bytes are unpacked, before any of its rows is replayed.
 func (l *limiter) Read(p []byte) (int, error) {
-	if l.held.Len() == 0 && len(p) > 0 {
-		for l.err == nil && (l.held.Len() == 0 || l.pastRatio()) {
-			l.held.Write(p[:l.fill(p)])
+	if l.buffer.Len() == 0 && len(p) > 0 {
+		for l.err == nil && (l.buffer.Len() == 0 || l.pastRatio()) {
+			l.buffer.Write(p[:l.fill(p)])
 		}
 	}
-	if l.held.Len() == 0 || errors.Is(l.err, errRatio) {
+	if l.buffer.Len() == 0 || errors.Is(l.err, errRatio) {
 		return 0, l.err
 	}
-	return l.held.Read(p)
+	return l.buffer.Read(p)
 }
 
 func (l *limiter) pastRatio() bool { return l.maxSize == 0 && l.unpacked > maxRatio*l.packed.n }
@@ -101,7 +101,7 @@ func (l *limiter) fill(p []byte) (n int) {
 		l.err = fmt.Errorf("the file holds more than the %d bytes of --max-size", l.maxSize)
 	case l.maxSize == 0 && l.unpacked > defaultMaxSize:
 		l.err = fmt.Errorf("the file holds more than the limit of %d GiB: raise it with --max-size", defaultMaxSize>>30)
-	case l.pastRatio() && l.unpacked > ratioGrace:
+	case l.pastRatio() && l.unpacked > ratioThreshold:
 		l.err = errRatio
 	case errors.Is(l.err, io.ErrUnexpectedEOF):
 		l.err = errors.New("the gzip data ends too soon: the file is cut short")

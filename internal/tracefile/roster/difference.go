@@ -14,7 +14,7 @@ import (
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 )
 
-// A Live group is who is in it.
+// Live is a group as the coordinator has it.
 type Live struct {
 	Members   Group
 	MinWeight events.Weight
@@ -26,7 +26,7 @@ func Fetch(ctx context.Context, lister ask.Lister, group string) (Live, error) {
 	err := lister.Members(ctx, group, func(page *ask.Page) {
 		live.MinWeight = page.MinWeight
 		for _, m := range page.Members {
-			live.Members[m.Name] = Entry{KeyID: m.KeyID, Weight: m.Weight, Untouched: m.Replica}
+			live.Members[m.Name] = Entry{KeyID: m.KeyID, Weight: m.Weight, Unmanaged: m.Replica}
 		}
 	})
 	if err != nil {
@@ -49,13 +49,13 @@ type Change struct {
 // Changes returns what makes a live group match the wanted one.
 func (l Live) Changes(group string, wanted Group) (changes []Change) {
 	for name, is := range l.Members {
-		if _, stays := wanted[name]; !stays && !is.Untouched {
+		if _, stays := wanted[name]; !stays && !is.Unmanaged {
 			changes = append(changes, Change{Group: group, Op: events.OpLeave, Member: name})
 		}
 	}
 	for name, want := range wanted {
 		is, present := l.Members[name]
-		if want.Untouched || is.Untouched {
+		if want.Unmanaged || is.Unmanaged {
 			continue
 		} else if !present {
 			changes = append(changes, Change{group, events.OpJoin, name, want.KeyID, want.Weight, want.Line})
@@ -102,7 +102,8 @@ func (m *RemovalLimit) Set(text string) (err error) {
 	return nil
 }
 
-// check refuses too many leaves. With the default limit, an empty roster has been allowed by its own flag.
+// check refuses too many leaves. The default limit does not apply to an empty roster, which
+// needs --allow-empty.
 func (m RemovalLimit) check(group string, live Live, wanted Group, changes []Change) error {
 	if !m.given && len(wanted) == 0 {
 		return nil
@@ -111,7 +112,7 @@ func (m RemovalLimit) check(group string, live Live, wanted Group, changes []Cha
 	}
 	var size, leaves int
 	for _, e := range live.Members {
-		if !e.Untouched {
+		if !e.Unmanaged {
 			size++
 		}
 	}

@@ -3,7 +3,6 @@ package roster
 import (
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,29 +13,29 @@ import (
 
 // The keys with which APIs describe a page, as [input.Key] reduces them.
 var (
-	moreKey = regexp.MustCompile(`next|^(has|is)?(more|truncated|partial|incomplete)(results|items|pages)?$|` +
+	moreKey = input.NewPattern(`next|^(has|is)?(more|truncated|partial|incomplete)(results|items|pages)?$|` +
 		`^(continuation|continue|page|skip|pagination)token$|^(marker|cursor|continue|after)$`)
-	lastKey    = regexp.MustCompile(`^(is)?last(page)?$|^(done|ok)$`)
-	totalKey   = regexp.MustCompile(`^(odata|result|record|user|member)?count$|^total(results|count|size|items|records|elements|entries|users|members)?$`)
-	pagesKey   = regexp.MustCompile(`^(total|num)?pages$|^pagecount$|^lastpage$`)
-	earlierKey = regexp.MustCompile(`^(has)?prev(ious)?(page|link|url|cursor)?$|^(offset|skip|startat)$`)
-	startKey   = regexp.MustCompile(`^(startindex|start|page|pagenumber|currentpage)$`)
+	lastKey    = input.NewPattern(`^(is)?last(page)?$|^(done|ok)$`)
+	totalKey   = input.NewPattern(`^(odata|result|record|user|member)?count$|^total(results|count|size|items|records|elements|entries|users|members)?$`)
+	pagesKey   = input.NewPattern(`^(total|num)?pages$|^pagecount$|^lastpage$`)
+	earlierKey = input.NewPattern(`^(has)?prev(ious)?(page|link|url|cursor)?$|^(offset|skip|startat)$`)
+	startKey   = input.NewPattern(`^(startindex|start|page|pagenumber|currentpage)$`)
 )
 
 var (
-	pageText  = regexp.MustCompile(`(?i)\bpage (\d+) ?(?:of|/) ?(\d+)`)
-	rangeText = regexp.MustCompile(`(?i)\b(?:showing|displaying|first|rows|results|records|entries)\D{0,10}(?:\d+ ?(?:-|–|to) ?)?([\d,]+) of ([\d,]+)`)
-	cutText   = regexp.MustCompile(`(?i)truncated|size ?limit exceeded|more (results|rows) (are )?available`)
+	pageText      = input.NewPattern(`(?i)\bpage (\d+) ?(?:of|/) ?(\d+)`)
+	rangeText     = input.NewPattern(`(?i)\b(?:showing|displaying|first|rows|results|records|entries)\D{0,10}(?:\d+ ?(?:-|–|to) ?)?([\d,]+) of ([\d,]+)`)
+	truncatedText = input.NewPattern(`(?i)truncated|size ?limit exceeded|more (results|rows) (are )?available`)
 )
 
-// signOfMore returns what shows that a file holds only some of a list's rows, if anything does.
-func signOfMore(s *table.Surroundings) string {
+// whyPartial returns the evidence that a file holds only a part of a list, or "".
+func whyPartial(s *table.Metadata) string {
 	if s.Unclosed {
 		return "its JSON array is not closed"
 	}
 	for _, text := range s.Text {
-		page, rows := pageText.FindStringSubmatch(text), rangeText.FindStringSubmatch(text)
-		if page != nil && number(page[2]) > 1 || rows != nil && number(rows[2]) > s.Rows || cutText.MatchString(text) {
+		page, rows := pageText().FindStringSubmatch(text), rangeText().FindStringSubmatch(text)
+		if page != nil && number(page[2]) > 1 || rows != nil && number(rows[2]) > s.Rows || truncatedText.MatchString(text) {
 			return "it says " + input.Quote(text)
 		}
 	}
@@ -57,7 +56,7 @@ func signOfMore(s *table.Surroundings) string {
 	return ""
 }
 
-// lastKeyOf takes "links.next.href" for "next".
+// lastKeyOf returns "next" for "links.next.href".
 func lastKeyOf(path string) string {
 	for _, link := range []string{".href", ".url", ".value"} {
 		path = strings.TrimSuffix(path, link)
@@ -67,7 +66,7 @@ func lastKeyOf(path string) string {
 
 func isSet(value string) bool { return value != "" && value != "false" && value != "0" }
 
-// number is 0 for other text.
+// number returns 0 for text that is not a number.
 func number(text string) int {
 	n, _ := strconv.Atoi(strings.ReplaceAll(text, ",", ""))
 	return n

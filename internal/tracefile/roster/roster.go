@@ -23,9 +23,9 @@ type Entry struct {
 	KeyID  events.KeyID
 	Weight events.Weight
 	Line   int
-	// Untouched members are neither added, changed nor removed: a live replica, or a
+	// Unmanaged members are neither added, changed nor removed: a live replica, or a
 	// name whose row is invalid.
-	Untouched bool
+	Unmanaged bool
 }
 
 // A Group is its members, by name.
@@ -44,7 +44,7 @@ type Options struct {
 	SkipInvalid, AllowEmpty, AllowPartial bool
 }
 
-// Read reads all of a file that was opened as a roster. With a refusal, it still returns
+// Read reads all of a file that was opened as a roster. Even with an error, it returns
 // what it has read.
 func Read(ctx context.Context, file *trace.Reader, o Options) (*Roster, error) {
 	r := &Roster{Groups: map[string]Group{}}
@@ -97,7 +97,7 @@ func (r *Roster) add(row *trace.Row) error {
 	if row.Rejection != nil {
 		r.Invalid++
 		r.Findings.CountInvalid(row)
-		if e = (Entry{Untouched: true}); row.Event.Member == "" || row.Group == events.NoGroup {
+		if e = (Entry{Unmanaged: true}); row.Event.Member == "" || row.Group == events.NoGroup {
 			return nil
 		}
 	}
@@ -107,7 +107,7 @@ func (r *Roster) add(row *trace.Row) error {
 		return fmt.Errorf("lines %d and %d give %s different key ids or weights: remove one, or choose with --where", first.Line, e.Line, input.Quote(name))
 	}
 	if seen {
-		e = Entry{cmp.Or(first.KeyID, e.KeyID), cmp.Or(first.Weight, e.Weight), cmp.Or(first.Line, e.Line), first.Untouched && e.Untouched}
+		e = Entry{cmp.Or(first.KeyID, e.KeyID), cmp.Or(first.Weight, e.Weight), cmp.Or(first.Line, e.Line), first.Unmanaged && e.Unmanaged}
 	}
 	group[strings.Clone(name)] = e
 	return nil
@@ -120,15 +120,15 @@ func differ[T comparable](a, b T) bool {
 }
 
 func (r *Roster) refusal(file *trace.Reader, names *nameCheck, o Options) string {
-	around := file.Surroundings()
+	meta := file.Metadata()
 	if r.Invalid > 0 && !o.SkipInvalid {
 		return fmt.Sprintf("has invalid rows (%d), so nothing was sent: correct them, leave them out with --where, or give --skip-invalid", r.Invalid)
 	}
-	if sign := signOfMore(around); sign != "" && !o.AllowPartial {
+	if sign := whyPartial(meta); sign != "" && !o.AllowPartial {
 		return fmt.Sprintf("is a part of a longer list, since %s, and whoever is on the rest would be removed: "+
 			"fetch it all, or give --allow-partial to take it for the whole", sign)
 	}
-	if why := names.doubt(around); why != "" {
+	if why := names.refusal(meta); why != "" {
 		return why
 	}
 	for _, name := range r.Names() {

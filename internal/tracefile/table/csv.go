@@ -104,7 +104,7 @@ func allBlank(cells []string) bool {
 	return !slices.ContainsFunc(cells, func(cell string) bool { return !input.IsBlank(cell) })
 }
 
-// isRemark reports whether a line is a comment or a Markdown fence.
-func isRemark(line string) bool {
+// isComment reports whether a line is a comment or a Markdown fence.
+func isComment(line string) bool {
 	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "```")
 }

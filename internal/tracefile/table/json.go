@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// NotScalar stands for an object or array among the cells. No JSON string decodes to it.
+// NotScalar is the cell of an object or an array. No JSON string decodes to it.
 const NotScalar = "\xff"
 
 // maxDepth bounds how far into nested objects lists and cells are looked for.
@@ -22,24 +21,24 @@ const maxDepth = 8
 type objects struct {
 	*file
 	scanner
-	arrays   int      // open at the top level
-	keys     []string // the path into the wrapper, with an entry for each open object
-	inList   bool     // of a wrapper
-	wanted   bool     // that list holds the rows
-	listName string   // of the list that was found
+	arrays      int      // how many are open at the top level
+	keys        []string // the path into the wrapper, with an entry for each open object
+	inList      bool     // inside a list of a wrapper
+	listHasRows bool
+	listName    string // of the list that was found
 }
 
 func newObjects(f *file) *objects {
 	o := &objects{file: f, scanner: scanner{lines: f.lines, line: f.lines.Number}}
-	o.rest = o.piece()
+	o.rest = o.currentPiece()
 	return o
 }
 
 var (
-	valueListStart = regexp.MustCompile(`^\[\s*(["\]]|\d+\s*[,\]])`)
-	nextLink       = regexp.MustCompile(`"rel(ation)?"\s*:\s*"next"`)
-	// peopleKey is where a list of bare values is taken for the rows without --table.
-	peopleKey = regexp.MustCompile(`(member|user|name|email|login|account|device)s$|people$|roster$`)
+	valueListStart = input.NewPattern(`^\[\s*(["\]]|\d+\s*[,\]])`)
+	nextLink       = input.NewPattern(`"rel(ation)?"\s*:\s*"next"`)
+	// memberListKey matches the keys under which a list of strings is read as rows without --table.
+	memberListKey = input.NewPattern(`(member|user|name|email|login|account|device)s$|people$|roster$`)
 )
 
 // startsJSON tells JSON from a title that happens to start with a bracket.
@@ -62,7 +61,7 @@ func (o *objects) Next() (Row, error) {
 		case o.inList && c == ']':
 			o.inList = false
 			o.advance(1)
-		case o.inList && o.wanted:
+		case o.inList && o.listHasRows:
 			return o.row()
 		case o.inList:
 			err = o.skipItem()
@@ -79,10 +78,10 @@ func (o *objects) Next() (Row, error) {
 			if opened, err = o.openWrapper(); !opened && err == nil {
 				return o.row()
 			}
-		case o.arrays > 0 && o.ListHeading != "" && !isRemark(o.rest):
+		case o.arrays > 0 && o.ListHeading != "" && !isComment(o.rest):
 			return o.row()
-		case isRemark(o.rest):
-			o.around.addText(o.advance(len(o.restOfLine())))
+		case isComment(o.rest):
+			o.meta.addText(o.advance(len(o.restOfLine())))
 		default:
 			err = input.LineError(o.line, fmt.Errorf("expected a JSON object, found %s", input.Quote(o.restOfLine())))
 		}
@@ -90,11 +89,11 @@ func (o *objects) Next() (Row, error) {
 			return Row{}, err
 		}
 	}
-	return Row{}, input.LineError(o.line, errEndlessGap)
+	return Row{}, input.LineError(o.line, errTooManyEmptyRows)
 }
 
 func (o *objects) end() error {
-	o.around.Unclosed = o.arrays > 0
+	o.meta.Unclosed = o.arrays > 0
 	switch {
 	case len(o.keys) > 0:
 		return errors.New("the JSON ends before its object is closed: the file is cut short")
@@ -110,10 +109,10 @@ func (o *objects) openWrapper() (bool, error) {
 		return false, err
 	}
 	o.advance(1)
-	o.around.Pages++
-	o.keys, o.around.Last = []string{""}, map[string]string{}
-	if o.around.First == nil {
-		o.around.First = o.around.Last
+	o.meta.Pages++
+	o.keys, o.meta.Last = []string{""}, map[string]string{}
+	if o.meta.First == nil {
+		o.meta.First = o.meta.Last
 	}
 	return true, nil
 }
@@ -123,13 +122,13 @@ func (o *objects) isWrapper() (bool, error) {
 	switch {
 	case o.Table != "":
 		return true, nil
-	case o.around.First != nil:
+	case o.meta.First != nil:
 		return false, input.LineError(o.line, fmt.Errorf("another object follows one that holds a list, or is over %d KiB: "+
 			"if each holds a list of rows, name its key with --table KEY", input.MaxLineLen>>10))
-	case o.around.Rows > 0 || o.arrays > 0:
+	case o.meta.Rows > 0 || o.arrays > 0:
 		return false, nil
 	}
-	n, err := o.measure()
+	n, err := o.valueLen()
 	if errors.Is(err, errUnclosed) && strings.Contains(o.rest, "[") {
 		return true, nil
 	} else if err != nil {
@@ -141,9 +140,9 @@ func (o *objects) isWrapper() (bool, error) {
 	}
 	o.advance(n)
 	_, err = o.peek("")
-	sole := errors.Is(err, io.EOF) || isRemark(o.rest)
+	only := errors.Is(err, io.EOF) || isComment(o.rest)
 	o.rest, o.line = text+strings.Repeat("\n", o.line-line-strings.Count(text, "\n"))+o.rest, line
-	return sole, ignoreEOF(err)
+	return only, ignoreEOF(err)
 }
 
 // wrapperField reads one key of a wrapper, or the brace that closes it.
@@ -171,8 +170,8 @@ func (o *objects) wrapperField(c byte) error {
 		return o.openList(path, key)
 	}
 	value, err := o.scalar()
-	if len(o.around.Last) < maxPreamble {
-		o.around.Last[path] = value
+	if len(o.meta.Last) < maxPreamble {
+		o.meta.Last[path] = value
 	}
 	return err
 }
@@ -180,11 +179,11 @@ func (o *objects) wrapperField(c byte) error {
 func (o *objects) openList(path, key string) error {
 	first, err := o.peek("")
 	if name := strings.TrimPrefix(o.Table, "."); name != "" {
-		o.wanted = strings.EqualFold(name, path) || strings.EqualFold(name, key)
+		o.listHasRows = strings.EqualFold(name, path) || strings.EqualFold(name, key)
 	} else {
-		o.wanted = first == '{' || first == '"' && o.ListHeading != "" && peopleKey.MatchString(input.Key(key))
+		o.listHasRows = first == '{' || first == '"' && o.ListHeading != "" && memberListKey.MatchString(input.Key(key))
 	}
-	if o.inList = true; o.wanted {
+	if o.inList = true; o.listHasRows {
 		if o.listName != "" && o.listName != path {
 			return input.LineError(o.line, fmt.Errorf("both %s and %s could hold the rows: choose with --table KEY", input.Quote(o.listName), input.Quote(path)))
 		}
@@ -197,12 +196,12 @@ func (o *objects) openList(path, key string) error {
 func (o *objects) skipItem() error {
 	text, err := o.value()
 	if nextLink.MatchString(text) {
-		o.around.Last["next"] = "given in " + o.keys[len(o.keys)-1]
+		o.meta.Last["next"] = "given in " + o.keys[len(o.keys)-1]
 	}
 	return err
 }
 
-// ignoreEOF leaves the end of the file for Next to meet.
+// ignoreEOF drops io.EOF, which Next reports at its next read.
 func ignoreEOF(err error) error {
 	if errors.Is(err, io.EOF) {
 		return nil
@@ -225,7 +224,7 @@ func (o *objects) scalar() (string, error) {
 
 func (o *objects) row() (Row, error) {
 	line := o.line
-	if o.around.Rows++; o.rest[0] != '{' {
+	if o.meta.Rows++; o.rest[0] != '{' {
 		text, err := o.scalar()
 		return Row{Line: line, Headings: []string{o.ListHeading}, Cells: []string{text}, JSON: "{}"}, err
 	}
@@ -242,5 +241,5 @@ func notJSON(line int, err error) error {
 	if err == nil {
 		return nil
 	}
-	return input.LineError(line, fmt.Errorf("not valid JSON: %v", err)) //nolint:errorlint // an io.EOF in it would pass for the end of the file
+	return input.LineError(line, fmt.Errorf("not valid JSON: %v", err)) //nolint:errorlint // an io.EOF in it would be mistaken for the end of the file
 }

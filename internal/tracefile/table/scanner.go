@@ -19,7 +19,7 @@ type scanner struct {
 
 var errUnclosed = fmt.Errorf("the JSON object is not closed within the limit of %d KiB: is the line cut short?", input.MaxLineLen>>10)
 
-func (s *scanner) piece() string {
+func (s *scanner) currentPiece() string {
 	if s.lines.Partial {
 		return s.lines.Text
 	}
@@ -41,13 +41,13 @@ func (s *scanner) peek(skip string) (byte, error) {
 		if err := s.lines.NextPiece(); err != nil {
 			return 0, err
 		}
-		s.rest = s.piece()
+		s.rest = s.currentPiece()
 	}
-	return 0, s.lines.Errorf("%w", errEndlessGap)
+	return 0, s.lines.Errorf("%w", errTooManyEmptyRows)
 }
 
-// measure returns the length of the value that rest starts with, and reads it all into rest.
-func (s *scanner) measure() (int, error) {
+// valueLen returns the length of the value that rest starts with, and reads it all into rest.
+func (s *scanner) valueLen() (int, error) {
 	var (
 		grown    strings.Builder
 		depth    int
@@ -63,7 +63,7 @@ func (s *scanner) measure() (int, error) {
 			if grown.Len() == 0 {
 				grown.WriteString(s.rest)
 			}
-			grown.WriteString(s.piece())
+			grown.WriteString(s.currentPiece())
 			s.rest = grown.String()
 		}
 		switch c := s.rest[i]; {
@@ -91,7 +91,7 @@ func (s *scanner) measure() (int, error) {
 
 // value returns the text of the next value.
 func (s *scanner) value() (string, error) {
-	n, err := s.measure()
+	n, err := s.valueLen()
 	return s.advance(n), err
 }
 

@@ -14,13 +14,13 @@ import (
 )
 
 const (
-	maxEmptyRows    = 1 << 20 // in one run: as many as a spreadsheet has
+	maxEmptyRows    = 1 << 20 // consecutive; a spreadsheet has this many rows
 	maxPreamble     = 100     // lines with text above the header
 	usualSeparators = ",;\t|"
-	noSeparator     = '\n' // no line has one
+	noSeparator     = '\n' // matches nothing, since no line contains it
 )
 
-var errEndlessGap = fmt.Errorf("more than the limit of %d empty rows in a run", maxEmptyRows)
+var errTooManyEmptyRows = fmt.Errorf("more than the limit of %d empty rows in a run", maxEmptyRows)
 
 // Options say how to find a file's table.
 type Options struct {
@@ -53,20 +53,20 @@ type Row struct {
 	// inside it, and have headings such as "outcome.result".
 	JSON   string
 	Nested int
-	// Fault says why the cells may not be under their headings.
-	Fault string
+	// Problem says why the cells may not be under their headings.
+	Problem string
 }
 
 // A Source yields a file's rows, and then [io.EOF].
 type Source interface {
 	Next() (Row, error)
-	// Surroundings is complete after the last row.
-	Surroundings() *Surroundings
+	// Metadata is complete after the last row.
+	Metadata() *Metadata
 }
 
-// Surroundings are what a file holds besides its rows.
-type Surroundings struct {
-	// Text holds the first titles and remarks.
+// Metadata is what a file holds besides its rows.
+type Metadata struct {
+	// Text holds the first titles and comments.
 	Text []string
 	// First and Last are the other values of the first and the last JSON object that
 	// held a list of rows, under keys such as "paging.next".
@@ -75,13 +75,13 @@ type Surroundings struct {
 	Rows, Pages int
 	// Unclosed says that the file ends inside a JSON array.
 	Unclosed bool
-	// Headless says that the file was taken for a plain list, since it has no header.
-	Headless bool
+	// PlainList says that the file was taken for a plain list, since it has no header.
+	PlainList bool
 	// HeaderGiven says that the options gave the headings.
 	HeaderGiven bool
 }
 
-func (s *Surroundings) addText(text string) {
+func (s *Metadata) addText(text string) {
 	if len(s.Text) < 2*maxPreamble {
 		s.Text = append(s.Text, text)
 	}
@@ -90,11 +90,11 @@ func (s *Surroundings) addText(text string) {
 // file is what the readers of all formats share.
 type file struct {
 	Options
-	lines  *input.Lines
-	around Surroundings
+	lines *input.Lines
+	meta  Metadata
 }
 
-func (f *file) Surroundings() *Surroundings { return &f.around }
+func (f *file) Metadata() *Metadata { return &f.meta }
 
 // A NoHeaderError holds the first lines of a file that has no header.
 type NoHeaderError struct {
@@ -110,7 +110,7 @@ var ErrEmpty = errors.New("the file is empty")
 
 // Open finds the header, or the first JSON value.
 func Open(lines *input.Lines, o Options, notes *input.Notes) (Source, error) {
-	f := &file{Options: o, lines: lines, around: Surroundings{HeaderGiven: o.Header != nil}}
+	f := &file{Options: o, lines: lines, meta: Metadata{HeaderGiven: o.Header != nil}}
 	var skipped NoHeaderError
 	var above []input.Line
 	for len(above) < maxPreamble {
@@ -127,7 +127,7 @@ func Open(lines *input.Lines, o Options, notes *input.Notes) (Source, error) {
 		case lines.Partial:
 			return nil, lines.TooLong()
 		case input.IsBlank(lines.Text) && lines.Number > maxEmptyRows:
-			return nil, lines.Errorf("%w", errEndlessGap)
+			return nil, lines.Errorf("%w", errTooManyEmptyRows)
 		case input.IsBlank(lines.Text):
 			continue
 		case o.Header != nil:
@@ -140,16 +140,16 @@ func Open(lines *input.Lines, o Options, notes *input.Notes) (Source, error) {
 			skipped.Lines, skipped.Cells = append(skipped.Lines, lines.Text), append(skipped.Cells, cells)
 			continue
 		}
-		if f.around.Text = skipped.Lines; len(above) > 0 {
+		if f.meta.Text = skipped.Lines; len(above) > 0 {
 			notes.Once("the text above line %d is skipped", lines.Number)
 		}
-		return source, f.checkAbove(source, above)
+		return source, f.checkLineAbove(source, above)
 	}
 	switch {
 	case len(above) == 0:
 		return nil, ErrEmpty
 	case o.ListHeading != "" && !slices.ContainsFunc(above, f.hasSeparator):
-		f.around.Headless = true
+		f.meta.PlainList = true
 		return f.withHeader([]string{o.ListHeading}, above), nil
 	}
 	return nil, &skipped
@@ -163,15 +163,15 @@ func (f *file) separators() string {
 }
 
 func (f *file) hasSeparator(l input.Line) bool {
-	return !isRemark(l.Text) && strings.ContainsAny(l.Text, f.separators())
+	return !isComment(l.Text) && strings.ContainsAny(l.Text, f.separators())
 }
 
 // startTables returns the tables that start on the current line, or else each way to split the line.
 func (f *file) startTables(above []input.Line) (_ Source, cells [][]string) {
 	var best *tables
 	for _, separator := range []byte(f.separators()) {
-		t := &tables{delimited: delimited{file: f, separator: separator}, pending: true}
-		if t.split(f.lines.Text) != nil || f.ListHeading != "" && isRemark(f.lines.Text) && len(t.cells) == 1 {
+		t := &tables{delimited: delimited{file: f, separator: separator}, headerPending: true}
+		if t.split(f.lines.Text) != nil || f.ListHeading != "" && isComment(f.lines.Text) && len(t.cells) == 1 {
 			continue
 		}
 		if f.IsHeader(t.cells, nil) && (best == nil || len(best.cells) == 1 && len(t.cells) > 1) {
@@ -188,8 +188,8 @@ func (f *file) startTables(above []input.Line) (_ Source, cells [][]string) {
 	return best, nil
 }
 
-// checkAbove keeps a value that looks like a heading, such as "user", from hiding the rows above it.
-func (f *file) checkAbove(source Source, above []input.Line) error {
+// checkLineAbove refuses a header that could be a row, such as "user". The rows above it would be skipped.
+func (f *file) checkLineAbove(source Source, above []input.Line) error {
 	t, ok := source.(*tables)
 	if !ok || f.ListHeading == "" || f.Table != "" || len(above) == 0 {
 		return nil
@@ -197,7 +197,7 @@ func (f *file) checkAbove(source Source, above []input.Line) error {
 	last := above[len(above)-1]
 	d := t.delimited
 	fillsRow := d.split(last.Text) == nil && len(d.cells) == len(t.headings) && !input.IsBlank(d.cells[len(d.cells)-1])
-	if last.Number < f.lines.Number-1 || isRemark(last.Text) || !fillsRow {
+	if last.Number < f.lines.Number-1 || isComment(last.Text) || !fillsRow {
 		return nil
 	}
 	return f.lines.Errorf("%s could be the header, or a row like the line above it: "+
@@ -209,10 +209,10 @@ func (f *file) withHeader(headings []string, first []input.Line) Source {
 	f.Header = headings
 	f.lines.Unread(first)
 	separator := byte(noSeparator)
-	if i := strings.IndexAny(first[0].Text, usualSeparators); len(headings) > 1 || f.around.Headless {
+	if i := strings.IndexAny(first[0].Text, usualSeparators); len(headings) > 1 || f.meta.PlainList {
 		if separator = ','; i >= 0 {
 			separator = first[0].Text[i]
 		}
 	}
-	return &tables{delimited: delimited{file: f, separator: cmp.Or(f.Separator, separator)}, headings: headings, pending: true}
+	return &tables{delimited: delimited{file: f, separator: cmp.Or(f.Separator, separator)}, headings: headings, headerPending: true}
 }

@@ -13,10 +13,10 @@ import (
 
 // A line is a row of cells, before it is known to be a title, a header or data.
 type line struct {
-	number   int
-	cells    []string
-	padded   []bool
-	afterGap bool // an empty row or a remark comes before it
+	number     int
+	cells      []string
+	padded     []bool
+	afterBlank bool // an empty row or a comment comes before it
 }
 
 // tables reads the tables of a delimited file, one below the other.
@@ -26,11 +26,11 @@ type tables struct {
 	ahead    *line
 	aheadErr error
 
-	title   string // the text above the current header
-	count   int    // of the tables so far
-	pending bool   // the current header is yet to be returned
-	chosen  bool   // Options.Table names the current table
-	found   bool   // or an earlier one
+	title         string // the text above the current header
+	count         int    // of the tables so far
+	headerPending bool   // the current header is yet to be returned
+	chosen        bool   // Options.Table names the current table
+	found         bool   // or an earlier one
 }
 
 func (t *tables) Next() (Row, error) {
@@ -42,38 +42,38 @@ func (t *tables) Next() (Row, error) {
 		case err != nil, t.chosen && row.Cells == nil:
 			return row, err
 		case t.chosen:
-			t.around.Rows++
+			t.meta.Rows++
 			return row, nil
 		}
 	}
 }
 
 func (t *tables) next() (Row, error) {
-	if t.pending {
-		t.pending = false
+	if t.headerPending {
+		t.headerPending = false
 		return t.startTable(t.lines.Number, t.headings, true)
 	}
-	l, err := t.take()
+	l, err := t.nextLine()
 	if err != nil {
 		return Row{}, err
 	}
 	if t.Header != nil {
 		return t.row(l), nil
 	}
-	if t.IsHeader(l.cells, t.headings) { // files that were joined end to end have a header each
+	if t.IsHeader(l.cells, t.headings) { // concatenated files have a header each
 		t.title = ""
 		return t.startTable(l.number, l.cells, true)
 	}
-	if !allBlank(l.cells[1:]) || len(t.headings) == 1 && !l.afterGap {
+	if !allBlank(l.cells[1:]) || len(t.headings) == 1 && !l.afterBlank {
 		return t.row(l), nil
 	}
 	// A row of one cell is a title if a header follows it.
-	if t.ahead, t.aheadErr = t.take(); t.aheadErr == nil {
+	if t.ahead, t.aheadErr = t.nextLine(); t.aheadErr == nil {
 		header := t.ahead
-		usable := t.IsHeader(header.cells, t.headings) || l.afterGap && t.IsHeader(header.cells, nil)
-		if usable && (l.afterGap || t.Table != "") || l.afterGap && t.Table != "" && t.sharesHeading(header.cells) {
+		usable := t.IsHeader(header.cells, t.headings) || l.afterBlank && t.IsHeader(header.cells, nil)
+		if usable && (l.afterBlank || t.Table != "") || l.afterBlank && t.Table != "" && t.sharesHeading(header.cells) {
 			t.ahead, t.title = nil, l.cells[0]
-			t.around.addText(t.title)
+			t.meta.addText(t.title)
 			return t.startTable(header.number, header.cells, usable)
 		}
 	}
@@ -101,13 +101,13 @@ func (t *tables) startTable(line int, headings []string, usable bool) (Row, erro
 func (t *tables) row(l *line) Row {
 	r := Row{Line: l.number, Headings: t.headings, Cells: l.cells, Padded: l.padded}
 	if width := len(t.headings); !allBlank(l.cells[min(width, len(l.cells)):]) {
-		r.Fault = fmt.Sprintf("the row has %d cells and the header %d: a value with %q in it needs quotes", len(l.cells), width, t.separator)
+		r.Problem = fmt.Sprintf("the row has %d cells and the header %d: a value with %q in it needs quotes", len(l.cells), width, t.separator)
 	}
 	return r
 }
 
-// take returns the next row that is neither empty nor a remark.
-func (t *tables) take() (*line, error) {
+// nextLine returns the next row that is neither empty nor a comment.
+func (t *tables) nextLine() (*line, error) {
 	if l, err := t.ahead, t.aheadErr; l != nil || err != nil {
 		t.ahead = nil
 		return l, err
@@ -117,11 +117,11 @@ func (t *tables) take() (*line, error) {
 		switch {
 		case err != nil:
 			return nil, err
-		case len(t.cells) == 1 && isRemark(t.cells[0]):
-			t.around.addText(t.cells[0])
+		case len(t.cells) == 1 && isComment(t.cells[0]):
+			t.meta.addText(t.cells[0])
 		case !allBlank(t.cells):
 			return &line{number, t.cells, t.padded, skipped > 0}, nil
 		}
 	}
-	return nil, t.lines.Errorf("%w", errEndlessGap)
+	return nil, t.lines.Errorf("%w", errTooManyEmptyRows)
 }

@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -15,7 +14,7 @@ import (
 // nullWords are what databases, R and people write in a cell that has no value.
 var nullWords = []string{"null", `\n`, "none", "na", "n/a", "#n/a", "-"}
 
-// dropNulls empties such cells. It spares names, since "NA" may well be one.
+// dropNulls empties such cells. It leaves names alone, since "NA" can be one.
 func (r *Reader) dropNulls(rec *record) {
 	for _, f := range []field{fieldTime, fieldStart, fieldEnd, fieldWeight, fieldKeyID, fieldID, fieldAlgorithm, fieldBackwardSecrecy, fieldMinWeight} {
 		text := strings.TrimSpace(rec.text[f])
@@ -29,12 +28,12 @@ func (r *Reader) dropNulls(rec *record) {
 // maxSpellings bounds the groups that are remembered to find two spellings of one.
 const maxSpellings = 10_000
 
-var roundedNumber = regexp.MustCompile(`^\d[.,]\d+E\+\d\d$`)
+var roundedNumber = input.NewPattern(`^\d[.,]\d+E\+\d\d$`)
 
 // noteOddNames notes a name that is valid, but probably not what was meant. Names are
 // never corrected: a guess could remove the wrong member.
 func (r *Reader) noteOddNames(group, member string, line int) {
-	if isDeceptive(member) {
+	if isConfusable(member) {
 		r.notes.Once("names are compared exactly, and %s on line %d has odd spaces, invisible characters or separate accents",
 			input.Quote(member), line)
 	}
@@ -54,8 +53,8 @@ func (r *Reader) noteOddNames(group, member string, line int) {
 
 // noteSkippedGroup notes a row that is skipped for what may be a typing error in its group's name.
 func (r *Reader) noteSkippedGroup(group string, line int) {
-	if r.other == "" {
-		r.other = input.Quote(group)
+	if r.firstSkipped == "" {
+		r.firstSkipped = input.Quote(group)
 	}
 	bare := strings.TrimFunc(group, func(c rune) bool { return !unicode.IsLetter(c) && !unicode.IsDigit(c) })
 	if strings.EqualFold(bare, r.options.Group) {
@@ -63,13 +62,13 @@ func (r *Reader) noteSkippedGroup(group string, line int) {
 	}
 }
 
-// isDeceptive reports whether a name could look like another that it does not equal.
-func isDeceptive(name string) bool {
+// isConfusable reports whether a name could look like another that it does not equal.
+func isConfusable(name string) bool {
 	if strings.TrimSpace(name) != name {
 		return true
 	}
-	unseen := func(r rune) bool {
+	invisible := func(r rune) bool {
 		return r != ' ' && unicode.In(r, unicode.Cf, unicode.Zs) || r == unicode.ReplacementChar
 	}
-	return !input.IsASCII(name) && (!norm.NFC.IsNormalString(name) || strings.ContainsFunc(name, unseen))
+	return !input.IsASCII(name) && (!norm.NFC.IsNormalString(name) || strings.ContainsFunc(name, invisible))
 }

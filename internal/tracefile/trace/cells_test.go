@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestSelectingAGroupNotesANearMiss(t *testing.T) {
+func TestSelectingAGroupNotesASimilarName(t *testing.T) {
 	for group, noted := range map[string]bool{"Staff": true, "staff.": true, "staff2": false} {
 		r := NewReader("f", strings.NewReader("group,op,member\nstaff,join,a\n"+group+",leave,a\n"), Options{Group: "staff"})
 		for row, err := range r.Rows() {

@@ -11,7 +11,7 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// read passes on the file's changes, in the order in which they are to be applied.
+// read calls use with the file's changes, in the order in which they are to be applied.
 func (r *Reader) read(use func(*record) error) error {
 	r.options.bytes.NoGuessing = r.options.NoGuessing
 	lines, err := input.Open(r.file, r.options.bytes, &r.notes)
@@ -45,7 +45,7 @@ func (r *Reader) read(use func(*record) error) error {
 }
 
 func (r *Reader) useSorted(s *sorter, use func(*record) error) error {
-	if r.options.order == ByTime && s.sound && s.times.previous.IsZero() {
+	if r.options.order == ByTime && s.hasValid && s.times.previous.IsZero() {
 		return errNoTimesToSort
 	}
 	for rec, err := range s.records() {
@@ -65,12 +65,12 @@ func (r *Reader) nextChanges(into []record) ([]record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if rec.fault == "" && input.IsBlank(rec.text[fieldOp]+rec.text[fieldMember]) && rec.shape == shapeEvents {
+	if rec.problem == "" && input.IsBlank(rec.text[fieldOp]+rec.text[fieldMember]) && rec.shape == shapeEvents {
 		r.notes.Once("rows with neither op nor member are skipped, first on line %d", rec.line)
 		return into, nil
 	}
 	r.dropNulls(&rec)
-	if rec.fault != "" {
+	if rec.problem != "" {
 		return append(into, rec), nil // it might belong to the selected group
 	}
 	if rec.time, err = r.readTime(&rec, fieldTime); err != nil {
@@ -81,35 +81,35 @@ func (r *Reader) nextChanges(into []record) ([]record, error) {
 		return nil, input.LineError(rec.line, err)
 	}
 	if !rec.hasGroup {
-		group, r.unnamed = cmp.Or(r.options.Group, DefaultGroup), r.options.Group == ""
+		group, r.usedDefaultGroup = cmp.Or(r.options.Group, DefaultGroup), r.options.Group == ""
 	}
 	switch rec.text[fieldGroup] = group; {
 	case r.options.Group != "" && group != r.options.Group && group != "":
 		r.noteSkippedGroup(group, rec.line)
 		return into, nil
 	case rec.shape != shapeEvents:
-		return r.changesOf(rec, into)
+		return r.stayChanges(rec, into)
 	case !r.options.asOf.IsZero() && rec.time.After(r.now):
 		r.notes.Once("rows dated after --as-of are left out, first on line %d", rec.line)
 		return into, nil
-	case r.options.NoGuessing && rec.text[fieldOp] == string(events.OpJoin) && rec.time.Sub(r.now) > clockSlack:
+	case r.options.NoGuessing && rec.text[fieldOp] == string(events.OpJoin) && rec.time.Sub(r.now) > maxZoneError:
 		r.doubts.AddOnce("future", fmt.Sprintf("line %d is a join dated %s, which has not happened yet: leave such rows out with --as-of now, "+
 			"or give --time-format ignore", rec.line, input.Quote(rec.text[fieldTime])))
 	}
-	r.watch(&rec)
+	r.checkUnread(&rec)
 	return append(into, rec), nil
 }
 
-func (rec *record) forDoubts() doubt.Row {
+func (rec *record) doubtRow() doubt.Row {
 	return doubt.Row{
 		Line: rec.line, Time: rec.time, Group: rec.text[fieldGroup], Member: rec.text[fieldMember],
 		Op: events.Op(rec.text[fieldOp]), Unread: rec.unread,
 	}
 }
 
-// watch checks a record's unread cells, unless it is invalid for want of an operation.
-func (r *Reader) watch(rec *record) {
+// checkUnread checks a record's unread cells, unless it has no valid operation.
+func (r *Reader) checkUnread(rec *record) {
 	if opWords[rec.text[fieldOp]] != "" {
-		r.doubts.CheckCells(rec.forDoubts())
+		r.doubts.CheckCells(rec.doubtRow())
 	}
 }

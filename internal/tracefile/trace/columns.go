@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,19 +10,19 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
 
-// maxColumnsWatched bounds the work for each row of a very wide table.
-const maxColumnsWatched = 500
+// maxUnreadColumns bounds the work for each row of a very wide table.
+const maxUnreadColumns = 500
 
 // A layout says which column holds each field.
 type layout struct {
-	shape     shape
-	headings  []string
-	top       int             // how many of the headings are not nested
-	column    [fieldCount]int // -1 where absent
-	queried   [fieldCount]bool
-	ambiguous map[field]string // why two columns could be one field
-	unread    []int            // the columns that no field and no flag refers to
-	watched   *doubt.Columns   // of those
+	shape         shape
+	headings      []string
+	top           int             // how many of the headings are not nested
+	column        [fieldCount]int // -1 where absent
+	queried       [fieldCount]bool
+	ambiguous     map[field]string // why two columns could be one field
+	unread        []int            // the columns that no field and no flag refers to
+	unreadColumns *doubt.Columns   // what their headings suggest
 }
 
 func (l *layout) has(f field) bool { return l.column[f] >= 0 || l.queried[f] }
@@ -41,14 +40,14 @@ func (o *Options) newLayout(row table.Row) *layout {
 	l := o.layoutAs(shapeEvents, row)
 	if !l.has(fieldOp) || o.columns[fieldStart].text != "" {
 		// JSON may leave out the end of a stay that has none.
-		if stays := o.layoutAs(shapeStays, row); stays.has(fieldStart) && (stays.has(fieldEnd) || row.JSON != "" || o.chose(fieldEnd)) {
+		if stays := o.layoutAs(shapeStays, row); stays.has(fieldStart) && (stays.has(fieldEnd) || row.JSON != "" || o.hasColumnFlag(fieldEnd)) {
 			return stays
 		}
 	}
 	return l
 }
 
-func (o *Options) chose(f field) bool {
+func (o *Options) hasColumnFlag(f field) bool {
 	_, chosen := o.columns[f]
 	return chosen
 }
@@ -60,7 +59,7 @@ func (o *Options) layoutAs(s shape, row table.Row) *layout {
 	}
 	for f := range fieldCount {
 		if chosen := o.columns[f]; chosen.text != "" && s.has(f) {
-			l.claim(f, len(l.headings), func(i int) bool { return sameHeading(l.headings[i], chosen.text) })
+			l.assign(f, len(l.headings), func(i int) bool { return sameHeading(l.headings[i], chosen.text) })
 			l.queried[f] = !l.has(f) && chosen.isQuery()
 		}
 	}
@@ -69,40 +68,40 @@ func (o *Options) layoutAs(s shape, row table.Row) *layout {
 		key, nested := input.Key(l.headings[i]), row.JSON != "" && row.Cells[i] == table.NotScalar
 		ignored := slices.ContainsFunc(o.ignored, func(heading string) bool { return sameHeading(l.headings[i], heading) })
 		// An object or a list is left unread where doing without it changes nobody's membership.
-		dispensable := key == "actor" || key == "reason" || s != shapeEvents && key != "groups" && key != "group"
-		if !ignored && (!nested || !dispensable) {
+		optional := key == "actor" || key == "reason" || s != shapeEvents && key != "groups" && key != "group"
+		if !ignored && (!nested || !optional) {
 			keys[i] = key
 		}
 	}
 	for f := range fieldCount {
-		if !o.chose(f) && s.has(f) {
-			l.claimByHeading(f, keys)
+		if !o.hasColumnFlag(f) && s.has(f) {
+			l.assignByHeading(f, keys)
 		}
 	}
 	if !l.has(fieldTime) {
 		l.column[fieldTime], l.column[fieldDate] = l.column[fieldDate], -1
 	}
 	for f, needed := range map[field]bool{fieldMember: true, fieldTime: o.effectiveOrder() == ByTime} {
-		if needed && !l.has(f) && !o.chose(f) && s.has(f) {
-			l.claim(f, l.top, func(i int) bool { return widerHeadings[f].MatchString(keys[i]) })
+		if needed && !l.has(f) && !o.hasColumnFlag(f) && s.has(f) {
+			l.assign(f, l.top, func(i int) bool { return extraHeadings[f].MatchString(keys[i]) })
 		}
 	}
 	return l
 }
 
-func (l *layout) claimByHeading(f field, keys []string) {
-	name, others := input.Key(f.String()), otherHeadings[f]
-	if l.shape != shapeEvents {
-		others = cmp.Or(widerHeadings[f], others)
+func (l *layout) assignByHeading(f field, keys []string) {
+	name, others := input.Key(f.String()), synonyms[f]
+	if l.shape != shapeEvents && extraHeadings[f] != nil {
+		others = extraHeadings[f]
 	}
-	if l.claim(f, l.top, func(i int) bool { return keys[i] == name }); !l.has(f) && others != nil {
-		l.claim(f, l.top, func(i int) bool { return others.MatchString(keys[i]) })
+	if l.assign(f, l.top, func(i int) bool { return keys[i] == name }); !l.has(f) && others != nil {
+		l.assign(f, l.top, func(i int) bool { return others.MatchString(keys[i]) })
 	}
 }
 
-// claim gives a field the free column that matches, among the first few.
-func (l *layout) claim(f field, columns int, matches func(column int) bool) {
-	for i := range columns {
+// assign gives a field the unassigned column that matches, among the first n.
+func (l *layout) assign(f field, n int, matches func(column int) bool) {
+	for i := range n {
 		switch {
 		case !matches(i) || slices.Contains(l.column[:], i):
 		case l.has(f):
@@ -114,20 +113,20 @@ func (l *layout) claim(f field, columns int, matches func(column int) bool) {
 	}
 }
 
-// watch has the columns that nothing refers to checked for causes of doubt.
-func (l *layout) watch(o *Options) {
+// findUnread lists the columns that no field or flag refers to, for package doubt to check.
+func (l *layout) findUnread(o *Options) {
 	var headings []string
 	for i, heading := range l.headings {
-		if !slices.Contains(l.column[:], i) && !o.names(heading) && len(headings) < maxColumnsWatched {
+		if !slices.Contains(l.column[:], i) && !o.refersTo(heading) && len(headings) < maxUnreadColumns {
 			l.unread, headings = append(l.unread, i), append(headings, heading)
 		}
 	}
-	l.watched = doubt.NewColumns(headings, doubt.Table{
+	l.unreadColumns = doubt.NewColumns(headings, doubt.Table{
 		Events:       l.shape == shapeEvents,
 		Roster:       l.shape == shapeRoster,
-		HasGroup:     l.has(fieldGroup) || o.chose(fieldGroup),
-		HasTime:      l.has(fieldTime) || o.chose(fieldTime),
-		MemberIsSure: o.chose(fieldMember) || input.Key(l.heading(fieldMember)) == fieldMember.String(),
+		HasGroup:     l.has(fieldGroup) || o.hasColumnFlag(fieldGroup),
+		HasTime:      l.has(fieldTime) || o.hasColumnFlag(fieldTime),
+		MemberIsSure: o.hasColumnFlag(fieldMember) || input.Key(l.heading(fieldMember)) == fieldMember.String(),
 		Member:       l.heading(fieldMember),
 	})
 }
@@ -139,8 +138,8 @@ func (l *layout) heading(f field) string {
 	return l.headings[l.column[f]]
 }
 
-// explain notes every column that is not read under its own name.
-func (l *layout) explain(notes *input.Notes) {
+// addNotes notes every column that is not read under its own name.
+func (l *layout) addNotes(notes *input.Notes) {
 	var unread []string
 	for i, heading := range l.headings {
 		f := field(slices.Index(l.column[:], i))

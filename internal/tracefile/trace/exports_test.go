@@ -87,8 +87,8 @@ func TestAWrapperMayBeLongerThanALine(t *testing.T) {
 	}
 }
 
-func TestCausesForDoubtAreRefusedUntilAFlagSettlesThem(t *testing.T) {
-	for _, tc := range []struct{ file, flags, says, settle, want string }{
+func TestADoubtIsAnErrorUntilAFlagResolvesIt(t *testing.T) {
+	for _, tc := range []struct{ file, flags, says, resolve, want string }{
 		{"op,user,Result / add,a,ok / add,m,nok", "", "--where Result=", "--where result=ok", "+a"},
 		{"op,user,success / add,m,false / add,a,true", "", "--where success=", "--where success=true", "+a"},
 		{"op,user,success / add,m,0", "", "--where success=", "", ""},
@@ -141,8 +141,8 @@ func TestCausesForDoubtAreRefusedUntilAFlagSettlesThem(t *testing.T) {
 		if tc.want == "" {
 			continue
 		}
-		if got, err := changes(t, lines(tc.file), tc.flags+" "+tc.settle); err != nil || got != tc.want {
-			t.Errorf("%s with %s: got %q, %v", tc.file, tc.settle, got, err)
+		if got, err := changes(t, lines(tc.file), tc.flags+" "+tc.resolve); err != nil || got != tc.want {
+			t.Errorf("%s with %s: got %q, %v", tc.file, tc.resolve, got, err)
 		}
 	}
 }

@@ -1,11 +1,10 @@
 package trace
 
 import (
-	"regexp"
-	"strings"
+	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// A field is something that a row can say.
+// A field is a value that is read from a row.
 type field int
 
 const (
@@ -39,7 +38,7 @@ type shape int
 
 const (
 	shapeEvents shape = iota // one change
-	shapeStays               // one membership, from its start to its end
+	shapeStays               // one stay: a membership, with its start and its end
 	shapeRoster              // one member
 )
 
@@ -56,35 +55,33 @@ func (s shape) has(f field) bool {
 	}
 }
 
-// Headings are matched as [input.Key] reduces them.
-func anyOf(words string) string { return "(" + strings.Join(strings.Fields(words), "|") + ")" }
-
-func pattern(expr string) *regexp.Regexp { return regexp.MustCompile("^" + expr + "$") }
+// headingPattern matches a whole heading, as [input.Key] reduces it.
+func headingPattern(expr string) input.Pattern { return input.NewPattern("^" + expr + "$") }
 
 func dateHeading(stems string) string {
-	return anyOf("date dateof") + "?" + anyOf("employment contract account membership term valid effective first last") + "?" +
-		anyOf(stems) + anyOf("date time datetime day at on") + "?"
+	return input.AnyOf("date dateof") + "?" + input.AnyOf("employment contract account membership term valid effective first last") + "?" +
+		input.AnyOf(stems) + input.AnyOf("date time datetime day at on") + "?"
 }
 
 const memberWords = "memberid membername user userid username name email login account device deviceid"
 
-// otherHeadings stand in for a field's own name where no column has that. Those of a
+// synonyms are the headings for a field if no column has its own name. Those of a
 // table of events must never change: the fields that are read decide an import's ids.
-var otherHeadings = map[field]*regexp.Regexp{
-	fieldOp:     pattern(anyOf("operation action event eventtype change type")),
-	fieldMember: pattern(anyOf(memberWords)),
-	fieldGroup:  pattern(anyOf("groupid groupname")),
-	fieldTime:   pattern(anyOf("timestamp datetime ts when")),
-	fieldStart:  pattern(dateHeading("start started begin hire hired join joined from since added enrolled")),
-	fieldEnd: pattern(anyOf(dateHeading("end ended termination leave leaving left exit separation departure to until removed expires expiry expiration") +
+var synonyms = map[field]input.Pattern{
+	fieldOp:     headingPattern(input.AnyOf("operation action event eventtype change type")),
+	fieldMember: headingPattern(input.AnyOf(memberWords)),
+	fieldGroup:  headingPattern(input.AnyOf("groupid groupname")),
+	fieldTime:   headingPattern(input.AnyOf("timestamp datetime ts when")),
+	fieldStart:  headingPattern(dateHeading("start started begin hire hired join joined from since added enrolled")),
+	fieldEnd: headingPattern(input.AnyOf(dateHeading("end ended termination leave leaving left exit separation departure to until removed expires expiry expiration") +
 		" termdate terminated(date|at|on) lastday lastworkingday")),
 }
 
-// widerHeadings replace otherHeadings in the other shapes, and where a table of events
+// extraHeadings replace synonyms in the other shapes, and where a table of events
 // cannot be read without the field.
-var widerHeadings = map[field]*regexp.Regexp{
-	fieldMember: pattern(anyOf(memberWords + " members users usernames names emails mail emailaddress (primary|work|user)email uid upn " +
+var extraHeadings = map[field]input.Pattern{
+	fieldMember: headingPattern(input.AnyOf(memberWords + " members users usernames names emails mail emailaddress (primary|work|user)email uid upn " +
 		"userprincipalname samaccountname accountname loginname handle person participant employee(id|name|number|email)?")),
-	fieldGroup: pattern(anyOf("groupid groupname groups")),
-	fieldTime:  pattern(anyOf("timestamp datetime ts when published (created|creation|event|occurred|logged|activity)(at|on|date|time|datetime)?")),
+	fieldGroup: headingPattern(input.AnyOf("groupid groupname groups")),
+	fieldTime:  headingPattern(input.AnyOf("timestamp datetime ts when published (created|creation|event|occurred|logged|activity)(at|on|date|time|datetime)?")),
 }

@@ -38,9 +38,9 @@ type Finding struct {
 // Findings gathers the rows that the fold did not apply, and those out of time
 // order, in bounded memory. The zero value is ready to use.
 type Findings struct {
-	list            []Finding
-	previous        time.Time
-	forwards, backs int
+	list                []Finding
+	previous            time.Time
+	forwards, backwards int
 }
 
 // Count counts an event unless its receipt says that it was applied.
@@ -68,14 +68,14 @@ func (f *Findings) CheckOrder(at uint64, t time.Time) {
 	case t.After(f.previous):
 		f.forwards++
 	case t.Before(f.previous):
-		f.backs++
+		f.backwards++
 		f.add(kindOutOfOrder, at, "its time is before that of the row above; rows are taken in the file's order")
 	}
 	f.previous = t
 }
 
 // NewestFirst reports whether the rows seem to run backwards in time.
-func (f *Findings) NewestFirst() bool { return f.backs > 1 && f.backs > 2*f.forwards }
+func (f *Findings) NewestFirst() bool { return f.backwards > 1 && f.backwards > 2*f.forwards }
 
 func (f *Findings) add(kind string, at uint64, reason string) {
 	i := slices.IndexFunc(f.list, func(found Finding) bool { return found.Kind == kind })
@@ -106,7 +106,7 @@ func (f *Findings) UnmarshalJSON(data []byte) error {
 }
 
 // InOrder reports whether no row was out of time order.
-func (f *Findings) InOrder() bool { return f.backs == 0 }
+func (f *Findings) InOrder() bool { return f.backwards == 0 }
 
 // Sentences describes each finding. The unit is "line" or "sequence".
 func (f *Findings) Sentences(unit string) []string {

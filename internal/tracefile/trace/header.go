@@ -40,7 +40,7 @@ func (s *records) asHeader(cells []string) *layout {
 	return l
 }
 
-// mayBeHeader is a quick look at a row inside a table.
+// mayBeHeader is a fast check that rules out most rows inside a table.
 func (s *records) mayBeHeader(cells []string) bool {
 	l := s.layout
 	switch l.shape {
@@ -65,7 +65,7 @@ func (s *records) hasMemberHeading(cells []string) bool {
 			return text != "" && chosen.reads(text)
 		}
 		key := input.Key(text)
-		return key == fieldMember.String() || widerHeadings[fieldMember].MatchString(key)
+		return key == fieldMember.String() || extraHeadings[fieldMember].MatchString(key)
 	})
 }
 
@@ -78,7 +78,7 @@ func (s *records) isRow(row table.Row) bool {
 	return l.usable() && row.Cells[max(l.column[fieldMember], 0)] != table.NotScalar
 }
 
-func (s *records) takeHeader(row table.Row) error {
+func (s *records) readHeader(row table.Row) error {
 	l, above := s.newLayout(row), s.layout
 	if above != nil && (l.shape != shapeEvents || above.shape != shapeEvents) && (row.Title != "" || !slices.Equal(l.headings, above.headings)) {
 		return errors.New("another table starts here: choose one with --table NUMBER, or --table TITLE")
@@ -108,17 +108,17 @@ func (s *records) use(l *layout) error {
 			return err
 		}
 	}
-	l.watch(s.Options)
-	l.explain(s.notes)
+	l.findUnread(s.Options)
+	l.addNotes(s.notes)
 	s.layout = l
 	return nil
 }
 
-// settleShape lets a table's first row say whether a column "type" holds operations, or
+// resolveTypeColumn decides by a table's first row whether a column "type" holds operations, or
 // something like "contractor" beside the dates of a stay.
-func (s *records) settleShape(row *table.Row) {
+func (s *records) resolveTypeColumn(row *table.Row) {
 	l := s.layout
-	if s.first != nil || s.ops != nil || s.chose(fieldOp) || input.Key(l.heading(fieldOp)) != "type" || s.ops.find(cell(row.Cells, l.column[fieldOp])) != "" {
+	if s.first != nil || s.ops != nil || s.hasColumnFlag(fieldOp) || input.Key(l.heading(fieldOp)) != "type" || s.ops.find(cell(row.Cells, l.column[fieldOp])) != "" {
 		return
 	}
 	if stays := s.layoutAs(shapeStays, *row); stays.has(fieldStart) && stays.has(fieldEnd) && len(stays.ambiguous) == 0 {
@@ -127,8 +127,8 @@ func (s *records) settleShape(row *table.Row) {
 	}
 }
 
-// takeKeys finds the layout of a JSON object.
-func (s *records) takeKeys(row table.Row) error {
+// readKeys finds the layout of a JSON object.
+func (s *records) readKeys(row table.Row) error {
 	var kind strings.Builder
 	for i, heading := range row.Headings {
 		if kind.WriteString(heading + "\x00"); row.Cells[i] == table.NotScalar {
@@ -146,7 +146,7 @@ func (s *records) takeKeys(row table.Row) error {
 	return s.use(l)
 }
 
-// explainNoHeader names the missing column, if any of the lines is half a header.
+// explainNoHeader names the missing column, if any line has some of the required headings.
 func (s *records) explainNoHeader(e *table.NoHeaderError) error {
 	if s.Roster {
 		return fmt.Errorf("no header with a member column: the file starts %s; name the column with --column member=HEADING, "+

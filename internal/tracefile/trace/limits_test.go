@@ -42,7 +42,7 @@ func TestEndlessInputIsRefused(t *testing.T) {
 	}
 }
 
-func TestRatioIsJudgedBeforeTheRowsAreRead(t *testing.T) {
+func TestTheGzipRatioIsCheckedBeforeRowsAreRead(t *testing.T) {
 	const rowsInBlock = 1 << 17
 	header, block := gzipped("op,member\n"), gzipped(strings.Repeat("join,ab\n", rowsInBlock))
 	rows, _, err := readAll(io.MultiReader(strings.NewReader(header), &endless{text: block}), Options{})

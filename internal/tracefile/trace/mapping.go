@@ -5,7 +5,6 @@ import (
 	"encoding/base32"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -128,9 +127,9 @@ func (m *groupMap) find(name string) (string, error) {
 }
 
 var (
-	separatorRun = regexp.MustCompile(`[^A-Za-z0-9_]+`)
-	accents      = regexp.MustCompile(`\p{Mn}`)
-	hashSuffix   = regexp.MustCompile(`--[a-z2-7]{13}$`)
+	separatorRun = input.NewPattern(`[^A-Za-z0-9_]+`)
+	accents      = input.NewPattern(`\p{Mn}`)
+	hashSuffix   = input.NewPattern(`--[a-z2-7]{13}$`)
 )
 
 // autoGroup must never change, and depends on the name alone, so that every file and
@@ -141,7 +140,7 @@ func autoGroup(name string) string {
 	}
 	hash := sha256.Sum256([]byte(name))
 	suffix := "--" + strings.ToLower(base32.StdEncoding.EncodeToString(hash[:])[:13])
-	readable := strings.Trim(separatorRun.ReplaceAllString(accents.ReplaceAllString(norm.NFD.String(name), ""), "-"), "-")
+	readable := strings.Trim(separatorRun().ReplaceAllString(accents().ReplaceAllString(norm.NFD.String(name), ""), "-"), "-")
 	if readable == "" {
 		readable = "group"
 	}

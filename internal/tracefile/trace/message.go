@@ -9,11 +9,11 @@ import (
 )
 
 // message turns a row into the JSON that a publisher would send, and parses that,
-// so that a file and a live log are judged by one set of rules.
+// so that a file and a live log are checked by the same rules.
 func (r *Reader) message(rec *record) events.Message {
 	group := rec.text[fieldGroup]
-	if rec.fault != "" {
-		return events.Message{Group: events.NoGroup, Rejection: &events.Rejection{Code: events.CodeMalformed, Reason: rec.fault}}
+	if rec.problem != "" {
+		return events.Message{Group: events.NoGroup, Rejection: &events.Rejection{Code: events.CodeMalformed, Reason: rec.problem}}
 	}
 	text := rec.text
 	text[fieldGroup], text[fieldTime], text[fieldDate], text[fieldStart], text[fieldEnd] = "", "", "", "", ""

@@ -18,7 +18,7 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// Options settle what a file leaves open. The zero value suits most files.
+// Options say how to read a file. The zero value suits most files.
 type Options struct {
 	// Group selects one group. In a file that names no groups, it names them all.
 	Group string
@@ -27,7 +27,7 @@ type Options struct {
 	NoGuessing bool
 	// Roster reads the file as a list of who is a member, and yields a join for each.
 	Roster bool
-	// DefaultOrder holds where --order is not given.
+	// DefaultOrder applies if --order is not given.
 	DefaultOrder Order
 
 	bytes     input.Options
@@ -35,7 +35,7 @@ type Options struct {
 	separator byte
 	header    []string
 	table     string
-	columns   map[field]selector // with no text to ignore the field
+	columns   map[field]selector // an empty selector ignores the field
 	where     []condition
 	ignored   []string
 	ops       opMap
@@ -63,7 +63,7 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.table, "table", "", "which `TABLE` of several to read: its number or title, or the key of a JSON list")
 	flags.Func("column", "read a field from another column, as `FIELD=HEADING` or FIELD=.jq.query; FIELD= ignores it (repeatable)", o.setColumn)
 	flags.Func("where", "read only rows that meet a `CONDITION`: HEADING=VALUE, HEADING!=VALUE or a jq query (repeatable)", o.addCondition)
-	flags.StringArrayVar(&o.ignored, "ignore", nil, "`HEADING` of a column that does not bear on who is a member (repeatable)")
+	flags.StringArrayVar(&o.ignored, "ignore", nil, "`HEADING` of a column that does not affect who is a member (repeatable)")
 	flags.Func("map-op", "what one of the file's words means, as `WORD=OP` or WORD=skip; *=skip skips all other words (repeatable)", o.ops.add)
 	flags.Func("map-group", "rename a group, as `NAME=GROUP`; \"auto\" makes a valid group of every other name (repeatable)", o.groups.add)
 	flags.Func("order", "`ORDER` in which to take the rows: time, file or reverse", oneOf(&o.order, ByTime, AsInFile, LastToFirst))
@@ -139,8 +139,8 @@ func (o *Options) setAsOf(s string) (err error) {
 	return nil
 }
 
-// names reports whether a flag refers to a column, so that the user has seen it.
-func (o *Options) names(heading string) bool {
+// refersTo reports whether a flag names a column, which shows that the user knows of it.
+func (o *Options) refersTo(heading string) bool {
 	for _, s := range o.columns {
 		if s.reads(heading) {
 			return true

@@ -17,11 +17,11 @@ import (
 // maxResults bounds what a query may make of one row.
 const maxResults = 1 << 16
 
-// A selector is a heading or, if it starts as one does, a jq query.
+// A selector is a heading or, if it starts with "." or "(", a jq query.
 type selector struct {
 	text string
 	code *gojq.Code
-	err  error // of a query; it may yet be a heading
+	err  error // of compiling the query; ignored if a column has this heading
 }
 
 func newSelector(text string) selector {

@@ -1,11 +1,13 @@
 // Package trace reads and writes files of membership traffic: CSV, TSV and JSON,
 // as people and programs really export them.
 //
-// A file is streamed. What cannot be read for certain is an
-// error that names the line and the flag that settles it, and what had to be assumed
-// is a note. A row that is merely a bad event is neither: it carries the rejection
-// that a coordinator would give it. Some errors show only after the last row, so
-// act on no row before then.
+// A file is streamed. Ambiguous input is an error, which names the line and the flag that
+// resolves it. An assumption is reported as a note. A row that is an invalid event is
+// yielded with the rejection that a coordinator would give it. Some errors show only
+// after the last row, so do not act on any row before then.
+//
+// The work is divided among packages: input decodes the bytes, table finds the cells,
+// dates parses times, and doubt checks the unread columns. This one gives rows their meaning.
 package trace
 
 import (
@@ -47,17 +49,17 @@ type Reader struct {
 	now    time.Time
 	doubts doubt.List
 
-	source    *records
-	ahead     []record // read while looking for the order of dates
-	aheadErr  error    // that ended the reading ahead
-	stays     openStays
-	usable    bool // some row is a valid event, or a valid row of a roster
-	invalid   Findings
-	groups    map[string]bool // that a roster names
-	unnamed   bool
-	other     string // the first group that was skipped, quoted
-	buffer    []byte
-	spellings map[string]string // of groups, by their lower case
+	source           *records
+	ahead            []record // read while looking for the order of dates
+	aheadErr         error    // that ended the reading ahead
+	stays            openStays
+	usable           bool // some row is a valid event, or a valid row of a roster
+	invalid          Findings
+	groups           map[string]bool // that a roster names
+	usedDefaultGroup bool
+	firstSkipped     string // the first group that was skipped, quoted
+	buffer           []byte
+	spellings        map[string]string // of groups, by their lower case
 }
 
 // Open opens a file by its path, or reads stdin if the path is "-".
@@ -95,27 +97,27 @@ func (r *Reader) Group() string { return r.options.Group }
 // Order returns the order that the options chose, if any.
 func (r *Reader) Order() Order { return r.options.effectiveOrder() }
 
-// Surroundings returns what the file holds besides its rows, once those have been read.
-func (r *Reader) Surroundings() *table.Surroundings {
+// Metadata returns what the file holds besides its rows, once those have been read.
+func (r *Reader) Metadata() *table.Metadata {
 	if r.source == nil || r.source.table == nil {
-		return &table.Surroundings{}
+		return &table.Metadata{}
 	}
-	return r.source.table.Surroundings()
+	return r.source.table.Metadata()
 }
 
 // Notes returns what has been assumed or skipped so far. Show them to the user.
 func (r *Reader) Notes() []string { return r.notes.List }
 
-// UsedDefaultGroup reports whether any row so far went to [DefaultGroup] for want of a name.
-func (r *Reader) UsedDefaultGroup() bool { return r.unnamed }
+// UsedDefaultGroup reports whether any row so far named no group, and was put in [DefaultGroup].
+func (r *Reader) UsedDefaultGroup() bool { return r.usedDefaultGroup }
 
-// ErrNoRows ends a file in which no row is usable, and none is invalid either.
+// ErrNoRows is returned for a file that has neither a valid nor an invalid row.
 var ErrNoRows = errors.New("has no events")
 
-// ErrNoGroup is the refusal of a file that names no group, when no flag does either.
+// ErrNoGroup is for a file that names no group, when no flag does either.
 var ErrNoGroup = errors.New("does not say which group its rows are for: give --group, or add a group column")
 
-// errStopped unwinds the reading when the caller wants no more rows.
+// errStopped ends the reading when the caller wants no more rows.
 var errStopped = errors.New("stopped")
 
 // Rows yields the file's rows. An error ends them. Range over it only once.
@@ -153,7 +155,7 @@ func (r *Reader) row(rec *record) (Row, bool) {
 	case shapeStays:
 		return row, r.stays.changes(&row.Message)
 	case shapeEvents:
-		r.doubts.CheckHistory(rec.forDoubts(), r.Order() != AsInFile && r.Order() != LastToFirst)
+		r.doubts.CheckHistory(rec.doubtRow(), r.Order() != AsInFile && r.Order() != LastToFirst)
 	case shapeRoster:
 		r.sawGroup(row.Group)
 	}
@@ -180,8 +182,8 @@ func (r *Reader) finish() error {
 		return fmt.Errorf("%s: %w", r.name, doubts)
 	case r.usable:
 		return nil
-	case r.other != "":
-		return fmt.Errorf("%s %w for group %s: its first group is %s", r.name, ErrNoRows, r.options.Group, r.other)
+	case r.firstSkipped != "":
+		return fmt.Errorf("%s %w for group %s: its first group is %s", r.name, ErrNoRows, r.options.Group, r.firstSkipped)
 	case r.options.where != nil || r.options.ops != nil:
 		return fmt.Errorf("%s %w that --where and --map-op let through", r.name, ErrNoRows)
 	}

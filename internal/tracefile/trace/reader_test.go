@@ -177,7 +177,7 @@ func TestNullWordsEmptyAnyCellButAName(t *testing.T) {
 	}
 }
 
-func TestDoubtfulNamesAreKeptAndNoted(t *testing.T) {
+func TestConfusableNamesAreKeptAndNoted(t *testing.T) {
 	for _, tc := range []struct{ group, member, note string }{
 		{"eng", "Ann\u00a0Lee", "odd spaces"},
 		{"eng", "ann\u200b", "invisible characters"},
@@ -209,7 +209,7 @@ func TestEveryFieldIsRead(t *testing.T) {
 	}
 }
 
-func TestDoubtIsAnErrorThatNamesPlaceAndRemedy(t *testing.T) {
+func TestAmbiguousInputIsAnErrorThatNamesLineAndFlag(t *testing.T) {
 	legacy := encode(charmap.Windows1252, sample)
 	for _, tc := range []struct{ name, file, flags, want string }{
 		{"day or month", dated("01/03/2024", "02/03/2024"), "", `line 2: "01/03/2024" could have the day or the month first: give --date-order`},

@@ -18,7 +18,7 @@ type record struct {
 	time     time.Time // once it has been parsed
 	hasStart bool      // the file gives starts, even if this row does not
 	hasGroup bool      // the file names groups, even if this row does not
-	fault    string    // why the row's cells cannot be trusted
+	problem  string    // why the row is malformed
 	unread   doubt.Cells
 }
 
@@ -30,7 +30,7 @@ func cell(cells []string, i int) string {
 }
 
 func (l *layout) record(row *table.Row) record {
-	r := record{line: row.Line, shape: l.shape, hasStart: l.has(fieldStart), hasGroup: l.has(fieldGroup), fault: row.Fault}
+	r := record{line: row.Line, shape: l.shape, hasStart: l.has(fieldStart), hasGroup: l.has(fieldGroup), problem: row.Problem}
 	for f, i := range l.column {
 		r.text[f] = cell(row.Cells, i)
 	}
@@ -41,7 +41,7 @@ func (l *layout) record(row *table.Row) record {
 		r.text[fieldTime] = date + " " + r.text[fieldTime]
 	}
 	if len(l.unread) > 0 {
-		r.unread = doubt.Cells{Columns: l.watched, Text: make([]string, len(l.unread))}
+		r.unread = doubt.Cells{Columns: l.unreadColumns, Text: make([]string, len(l.unread))}
 		for i, column := range l.unread {
 			r.unread.Text[i] = cell(row.Cells, column)
 		}

@@ -38,12 +38,12 @@ func (s *records) next() (record, error) {
 		case err != nil:
 			return record{}, err
 		case row.Cells == nil:
-			err = s.takeHeader(row)
+			err = s.readHeader(row)
 		case row.JSON != "":
-			err = cmp.Or(s.takeKeys(row), s.takeRow(&row))
+			err = cmp.Or(s.readKeys(row), s.readRow(&row))
 		default:
-			s.settleShape(&row)
-			err = s.takeRow(&row)
+			s.resolveTypeColumn(&row)
+			err = s.readRow(&row)
 		}
 		if err != nil {
 			return record{}, input.LineError(row.Line, err)
@@ -58,14 +58,14 @@ func (s *records) next() (record, error) {
 	return r, nil
 }
 
-// takeRow queues a row's records, if the flags choose it.
-func (s *records) takeRow(row *table.Row) error {
+// readRow queues a row's records, if the flags choose it.
+func (s *records) readRow(row *table.Row) error {
 	l, d := s.layout, &document{row: row}
 	r := l.record(row)
-	if r.fault == "" {
-		chosen, err := s.choose(&r, d)
+	if r.problem == "" {
+		chosen, err := s.selectRow(&r, d)
 		if err != nil {
-			r.fault = err.Error()
+			r.problem = err.Error()
 		} else if !chosen {
 			return nil
 		}
@@ -75,12 +75,12 @@ func (s *records) takeRow(row *table.Row) error {
 	}
 	members, groups := s.values(&r, fieldMember, d), s.values(&r, fieldGroup, d)
 	for f := fieldTime; f < fieldCount; f++ {
-		s.single(&r, f, d)
+		s.fillSingle(&r, f, d)
 	}
 	if row.JSON != "" {
 		s.checkObject(&r)
 	}
-	if r.fault != "" {
+	if r.problem != "" {
 		s.queue = append(s.queue, r)
 		return nil
 	} else if len(members)*len(groups) > maxResults {
@@ -97,10 +97,10 @@ func (s *records) takeRow(row *table.Row) error {
 	return nil
 }
 
-// choose applies --map-op and --where.
-func (s *records) choose(r *record, d *document) (bool, error) {
+// selectRow applies --map-op and --where.
+func (s *records) selectRow(r *record, d *document) (bool, error) {
 	if r.shape == shapeEvents {
-		s.single(r, fieldOp, d)
+		s.fillSingle(r, fieldOp, d)
 		switch op := s.ops.find(r.text[fieldOp]); op {
 		case opSkip:
 			if word := input.Quote(r.text[fieldOp]); len(s.skipped) <= maxListed && !slices.Contains(s.skipped, word) {
@@ -128,7 +128,7 @@ func (s *records) values(r *record, f field, d *document) []string {
 	var err error
 	isList := f == fieldGroup && l.shape != shapeEvents
 	switch {
-	case r.fault != "":
+	case r.problem != "":
 		return nil
 	case l.queried[f]:
 		results, err = s.columns[f].run(d)
@@ -151,26 +151,26 @@ func (s *records) values(r *record, f field, d *document) []string {
 		}
 	}
 	if err != nil {
-		r.fault = err.Error()
+		r.problem = err.Error()
 	} else if len(texts) == 0 && l.shape == shapeEvents {
 		return []string{""} // a change that names nobody is invalid, where an empty list in a roster is not
 	}
 	return texts
 }
 
-// single fills in a field that can have only one value.
-func (s *records) single(r *record, f field, d *document) {
+// fillSingle fills in a field that can have only one value.
+func (s *records) fillSingle(r *record, f field, d *document) {
 	if !s.layout.queried[f] && r.text[f] != table.NotScalar {
 		return
 	}
 	if texts := s.values(r, f, d); len(texts) > 1 {
-		r.fault = fmt.Sprintf("the query for the %s has %d results, and may have one", f, len(texts))
+		r.problem = fmt.Sprintf("the query for the %s has %d results, and may have one", f, len(texts))
 	} else {
 		r.text[f] = cell(texts, 0)
 	}
 }
 
-// checkObject holds a JSON object to what a header would have settled for a whole table.
+// checkObject makes for one JSON object the checks that a table gets once, at its header.
 func (s *records) checkObject(r *record) {
 	l := s.layout
 	if r.hasGroup && !s.hasGroup && s.first != nil && l.shape != shapeEvents {
@@ -180,24 +180,24 @@ func (s *records) checkObject(r *record) {
 	r.hasGroup = s.hasGroup
 	for f := range fieldCount {
 		if why := l.ambiguous[f]; why != "" && l.shape == shapeEvents {
-			r.fault = why
+			r.problem = why
 		} else if why != "" {
 			s.doubts.Add(why)
 		}
 	}
 	switch {
-	case r.fault != "":
+	case r.problem != "":
 	case l.shape == shapeEvents && input.IsBlank(r.text[fieldOp]), l.shape == shapeStays && s.first != nil && s.first.shape != shapeStays:
-		r.fault = "the object has no op: --column op=NAME reads it from another key, and --table KEY reads the rows in a list"
+		r.problem = "the object has no op: --column op=NAME reads it from another key, and --table KEY reads the rows in a list"
 	case !l.has(fieldMember) && l.shape == shapeEvents && opWords[r.text[fieldOp]] == "":
-		r.fault = "the object has no member, and its op " + input.Quote(r.text[fieldOp]) +
+		r.problem = "the object has no member, and its op " + input.Quote(r.text[fieldOp]) +
 			" is unknown: see --column member=NAME, and --map-op WORD=join, WORD=leave or WORD=skip"
 	case !l.has(fieldMember) && (l.shape != shapeEvents || r.text[fieldOp] == string(events.OpJoin) || r.text[fieldOp] == string(events.OpLeave)):
-		r.fault = "the object has no member: --column member=NAME reads it from another key, and --table KEY reads the rows in a list"
+		r.problem = "the object has no member: --column member=NAME reads it from another key, and --table KEY reads the rows in a list"
 	}
 }
 
-// finish says what only the whole file shows.
+// finish adds the notes and doubts that depend on the whole file.
 func (s *records) finish() {
 	if len(s.skipped) > maxListed {
 		s.skipped[maxListed] = "..."
@@ -205,7 +205,7 @@ func (s *records) finish() {
 	if len(s.skipped) > 0 {
 		s.notes.Once("rows with these words are skipped: %s", strings.Join(s.skipped, ", "))
 	}
-	if s.layouts != nil && s.first != nil && !s.hasEnd && (s.columns[fieldEnd].text != "" || s.first.shape == shapeStays && !s.chose(fieldEnd)) {
+	if s.layouts != nil && s.first != nil && !s.hasEnd && (s.columns[fieldEnd].text != "" || s.first.shape == shapeStays && !s.hasColumnFlag(fieldEnd)) {
 		s.doubts.Add("no object has an end: name its key with --column end=NAME, or give --column end= if nobody has left")
 	}
 }

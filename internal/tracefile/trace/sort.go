@@ -11,29 +11,29 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/spill"
 )
 
-// A sortedRecord is a record as it waits for its turn, perhaps on disk.
+// A sortedRecord is a record in a form that encoding/gob can write.
 type sortedRecord struct {
 	Key          time.Time // its own time, or that of the row above
 	Number, Line int
 	Stay, Timed  bool
 	Text         [fieldCount]string
-	Fault        string
+	Problem      string
 	Columns      int // an index of the sorter's columns
 	Unread       []string
 }
 
 // A sorter puts records in the order of --order.
 type sorter struct {
-	order   Order
-	runs    spill.Sorter[sortedRecord]
-	columns []*doubt.Columns
-	index   map[*doubt.Columns]int
-	times   Findings
-	number  int
-	sound   bool // some record has no fault
+	order    Order
+	runs     spill.Sorter[sortedRecord]
+	columns  []*doubt.Columns
+	index    map[*doubt.Columns]int
+	times    Findings
+	number   int
+	hasValid bool // some record is not malformed
 	// reversed says that rows of one time are taken from the last to the first. It is
-	// settled when the first records are compared.
-	reversed, settled bool
+	// decided when the first records are compared.
+	reversed, decided bool
 }
 
 func newSorter(order Order) *sorter {
@@ -51,11 +51,11 @@ func (s *sorter) add(r *record) error {
 	if !known {
 		index = -1
 	}
-	s.number, s.sound = s.number+1, s.sound || r.fault == ""
+	s.number, s.hasValid = s.number+1, s.hasValid || r.problem == ""
 	s.times.CheckOrder(0, r.time)
 	return s.runs.Add(sortedRecord{
 		Key: s.times.previous.UTC(), Number: s.number, Line: r.line, Stay: r.shape == shapeStays, Timed: !r.time.IsZero(),
-		Text: r.text, Fault: r.fault, Columns: index, Unread: r.unread.Text,
+		Text: r.text, Problem: r.problem, Columns: index, Unread: r.unread.Text,
 	}, r.size())
 }
 
@@ -65,8 +65,8 @@ func (s *sorter) compare(a, b sortedRecord) int {
 	} else if byTime := a.Key.Compare(b.Key); byTime != 0 {
 		return byTime
 	}
-	if !s.settled {
-		s.reversed, s.settled = !a.Stay && s.times.backs > 2*s.times.forwards, true
+	if !s.decided {
+		s.reversed, s.decided = !a.Stay && s.times.backwards > 2*s.times.forwards, true
 	}
 	if s.reversed {
 		return cmp.Compare(b.Number, a.Number)
@@ -74,7 +74,7 @@ func (s *sorter) compare(a, b sortedRecord) int {
 	return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(a.Number, b.Number))
 }
 
-// rank ends a stay before another starts at the same time.
+// rank sorts the end of a stay before the start of another at the same time.
 func (r *sortedRecord) rank() int {
 	if r.Stay && r.Text[fieldOp] == string(events.OpLeave) {
 		return 0
@@ -85,7 +85,7 @@ func (r *sortedRecord) rank() int {
 func (s *sorter) records() iter.Seq2[record, error] {
 	return func(yield func(record, error) bool) {
 		for sorted, err := range s.runs.Sorted() {
-			r := record{line: sorted.Line, text: sorted.Text, fault: sorted.Fault}
+			r := record{line: sorted.Line, text: sorted.Text, problem: sorted.Problem}
 			if sorted.Stay {
 				r.shape = shapeStays
 			}

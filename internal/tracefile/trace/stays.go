@@ -10,16 +10,16 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// openEnds are what people write for the end of a stay that has none yet.
-var openEnds = []string{"present", "current", "ongoing", "open", "never", "infinity"}
+// noEndWords are what people write for the end of a stay that has none yet.
+var noEndWords = []string{"present", "current", "ongoing", "open", "never", "infinity"}
 
-// changesOf turns a row of a roster, or a stay, into what has happened by the time of --as-of.
-func (r *Reader) changesOf(rec record, into []record) ([]record, error) {
+// stayChanges turns a row of a roster, or a stay, into what has happened by the time of --as-of.
+func (r *Reader) stayChanges(rec record, into []record) ([]record, error) {
 	start, err := r.readTime(&rec, fieldStart)
 	if err != nil {
 		return nil, err
 	}
-	if slices.Contains(openEnds, strings.ToLower(input.Plain(rec.text[fieldEnd]))) {
+	if slices.Contains(noEndWords, strings.ToLower(input.Plain(rec.text[fieldEnd]))) {
 		rec.text[fieldEnd] = ""
 	}
 	end, err := r.readTime(&rec, fieldEnd)
@@ -34,24 +34,24 @@ func (r *Reader) changesOf(rec record, into []record) ([]record, error) {
 	ended := !end.IsZero() && !end.After(r.now)
 	switch {
 	case r.options.calendar.Unit == dates.Ignore && !input.IsBlank(rec.text[fieldStart]+rec.text[fieldEnd]):
-		join.fault = "--time-format ignore would hide when the stay starts and ends: give --column start= --column end= to a roster instead"
+		join.problem = "--time-format ignore would hide when the stay starts and ends: give --column start= --column end= to a roster instead"
 	case start.IsZero() && rec.hasStart:
-		join.fault = "the row has no start, so it is unknown whether that has come"
+		join.problem = "the row has no start, so it is unknown whether that has come"
 	case !end.IsZero() && end.Before(start):
-		join.fault = "the stay ends before it starts"
+		join.problem = "the stay ends before it starts"
 	case start.After(r.now):
 		r.notes.Once("stays that have not started are left out, first on line %d", rec.line)
 		return into, nil
 	case ended && (rec.shape == shapeRoster || end.Equal(start)):
 		r.sawGroup(rec.text[fieldGroup])
-		r.watch(&leave)
+		r.checkUnread(&leave)
 		return into, nil
 	case ended:
-		r.watch(&leave)
+		r.checkUnread(&leave)
 		join.time = start
 		return append(into, join, leave), nil
 	default:
-		r.watch(&join)
+		r.checkUnread(&join)
 		join.time = start
 	}
 	return append(into, join), nil
@@ -65,8 +65,8 @@ type openStay struct {
 	key   events.KeyID
 }
 
-// changes reports whether a join or leave changes its group. It makes a refresh of a
-// join that only brings a new key.
+// changes reports whether a join or leave changes its group. A join that only brings
+// a new key id is turned into a refresh.
 func (o openStays) changes(m *events.Message) bool {
 	who := [2]string{m.Group, m.Event.Member}
 	stay := o[who]
@@ -89,5 +89,5 @@ func (o openStays) changes(m *events.Message) bool {
 	return stay.count == 1 || newKey
 }
 
-// clockSlack is how far ahead a time may seem to be because its zone was not stated.
-const clockSlack = 24 * time.Hour
+// maxZoneError is how far ahead a time may seem to be because its zone was not stated.
+const maxZoneError = 24 * time.Hour

@@ -13,24 +13,24 @@ import (
 
 const idBytes = 12
 
-// A digest hashes a file's valid rows. What it hashes must never change, or a new release
+// A fileHash hashes a file's valid rows. What it hashes must never change, or a new release
 // would apply an old import again.
-type digest struct {
+type fileHash struct {
 	file     hash.Hash
 	text     []byte // the label, and then the current row
 	labelEnd int
 }
 
-func newDigest(label string) *digest {
-	d := &digest{file: sha256.New(), text: fmt.Appendf(nil, "keygrove import %q\n", label)}
+func newFileHash(label string) *fileHash {
+	d := &fileHash{file: sha256.New(), text: fmt.Appendf(nil, "keygrove import %q\n", label)}
 	d.labelEnd = len(d.text)
 	d.file.Write(d.text)
 	return d
 }
 
 // add returns the row's [rowHash], followed by the ID of a file that would end with it. The
-// time counts, since the same change on another day is another change.
-func (d *digest) add(r *trace.Row) []byte {
+// time is hashed too, since the same change on another day is another event.
+func (d *fileHash) add(r *trace.Row) []byte {
 	e, secrecy := &r.Event, ""
 	if e.BackwardSecrecy != nil {
 		secrecy = strconv.FormatBool(*e.BackwardSecrecy)
@@ -53,4 +53,4 @@ func (d *digest) add(r *trace.Row) []byte {
 	return append(own[:8], soFar[:idBytes]...)
 }
 
-func (d *digest) id() string { return hex.EncodeToString(d.file.Sum(nil)[:idBytes]) }
+func (d *fileHash) id() string { return hex.EncodeToString(d.file.Sum(nil)[:idBytes]) }

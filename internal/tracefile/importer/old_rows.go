@@ -26,8 +26,8 @@ import (
 // A file that has grown has a new ID, and so have all its rows. To tell the old rows
 // from the new, each import lists beside its journal a hash of every row that it sends.
 //
-// A row with a time is the same change wherever it stands in a file. A row without one
-// is so only in a file that starts with all of the earlier file.
+// A row with a time is recognised anywhere in a file. A row without one is recognised
+// only in a file that starts with all of the earlier file.
 
 // A rowHash is odd for a row with a time. For another row, it covers all rows above it too.
 type rowHash uint64
@@ -92,24 +92,8 @@ func (p *Plan) saveList(journalPath string) error {
 
 func (p *Plan) isOld(number int) bool { return p.old != nil && p.old[number] }
 
-// findOldRows marks the rows that other imports have sent. An import that is resumed
-// keeps the choice of its first run, which its journal counts from.
+// findOldRows marks the rows that other imports have sent.
 func (r *run) findOldRows(ctx context.Context, through uint64) error {
-	p := r.plan
-	if p.old = nil; r.path == "" {
-		return nil
-	}
-	own, err := loadJournal(r.path)
-	if err != nil {
-		return err
-	}
-	if own != nil && own.Total() > 0 {
-		if holds, err := r.logHolds(ctx, own, through); err != nil {
-			return err
-		} else if holds {
-			return p.keepChoice(r.path)
-		}
-	}
 	others, err := r.otherImports()
 	if err == nil && len(others) > 0 {
 		err = r.markOldRows(ctx, others, through)
@@ -120,7 +104,9 @@ func (r *run) findOldRows(ctx context.Context, through uint64) error {
 	return nil
 }
 
-func (p *Plan) keepChoice(journalPath string) error {
+// loadOldRows marks the rows that the import's first run found to be old. A later run
+// must not search again, since the journal counts only the other rows.
+func (p *Plan) loadOldRows(journalPath string) error {
 	old := slices.Repeat([]bool{true}, p.Events+1)
 	err := readList(journalPath, p.Events, func(row listedRow) { old[min(row.number, uint64(p.Events))] = false })
 	if errors.Is(err, fs.ErrNotExist) {
@@ -170,8 +156,8 @@ func (r *run) markOldRows(ctx context.Context, others map[string]*otherImport, t
 	slices.SortFunc(byHash, func(a, b listedRow) int { return cmp.Or(cmp.Compare(a.hash, b.hash), cmp.Compare(a.number, b.number)) })
 	p.old = make([]bool, p.Events+1)
 
-	// A log that was restored from a backup may have lost some. If it has the newest
-	// that shares rows with the plan, it has those that this one relied on.
+	// A log that was restored from a backup may lack some imports. It is enough to confirm
+	// the newest that shares rows with the plan: the log then has the older ones too.
 	confirmed := false
 	for _, other := range slices.SortedFunc(maps.Values(others), func(a, b *otherImport) int { return b.saved.Compare(a.saved) }) {
 		j, err := loadJournal(other.path)
@@ -180,7 +166,7 @@ func (r *run) markOldRows(ctx context.Context, others map[string]*otherImport, t
 		}
 		marked, err := p.markRowsOf(other, j.Total(), byHash)
 		if err == nil && len(marked) > 0 && !confirmed {
-			confirmed, err = r.logHolds(ctx, j, through)
+			confirmed, err = r.logMatches(ctx, j, through)
 		}
 		if err != nil {
 			return err
@@ -192,7 +178,7 @@ func (r *run) markOldRows(ctx context.Context, others map[string]*otherImport, t
 	return p.repeatAfterNewRows()
 }
 
-// markRowsOf marks one row for each of the first that another import lists, and returns their numbers.
+// markRowsOf marks one row for each that another import has sent, and returns their numbers.
 func (p *Plan) markRowsOf(other *otherImport, sent int, byHash []listedRow) (marked []uint64, _ error) {
 	mark := func(number uint64) {
 		if !p.old[number] {

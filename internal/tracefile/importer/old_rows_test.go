@@ -9,6 +9,7 @@ import (
 )
 
 func TestRowsThatTheLogHasLostAreNotOld(t *testing.T) {
+	t.Parallel()
 	p, first := check(t, twoRows, Options{}), newSender(t, servicetest.Start(t))
 	send(t, first, p)
 	restored := newSender(t, servicetest.Start(t))
@@ -25,6 +26,7 @@ func TestRowsThatTheLogHasLostAreNotOld(t *testing.T) {
 }
 
 func TestAGrownFileGoesOnFromAnInterruptedImport(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	sender, rows := newSender(t, s), "op,member\njoin,a\n"+strings.Repeat("rotate,\n", 2499)
 	interrupt(t, *sender, check(t, rows, Options{}), 1000)
