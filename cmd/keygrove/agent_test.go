@@ -75,7 +75,7 @@ func TestTheAgentServesSeveralGroups(t *testing.T) {
 
 func TestAnEnrolledAgentIsAReplicaUntilItStops(t *testing.T) {
 	u := newUser(t)
-	alice := u.enrol("alice")
+	alice := u.addMember("alice")
 	post, stop := u.agent(" --enrol billing -g team,audit")
 	fields := strings.FieldsFunc(post("encrypt/team", `{"plaintext":"cGxhbg=="}`), func(r rune) bool { return r == '"' || r == ':' })
 	sealed, _ := base64.StdEncoding.DecodeString(fields[min(slices.Index(fields, "v2")+1, len(fields)-1)])

@@ -11,6 +11,8 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/protocol/ask"
+	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/publisher"
 	"github.com/keygrove/keygrove/trust"
 )
@@ -68,7 +70,7 @@ func (f *changeFlags) publish(cmd *cobra.Command) error {
 		return err
 	}
 	if f.allGroups {
-		return f.leaveAll(cmd, nc, p, key)
+		return f.leaveAll(cmd, p, ask.Client{Conn: nc, Verifier: receiptVerifier(key, &f.conn)})
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), f.conn.Timeout())
 	defer cancel()
@@ -102,10 +104,18 @@ func newPublisher(cmd *cobra.Command, conn *cli.Connection, nc *nats.Conn) (*pub
 // receiptKey is zero, and receipts go unchecked, if no flag names a key to trust.
 func receiptKey(cmd *cobra.Command, conn *cli.Connection) (trust.Set, error) {
 	if conn.External() && !conn.HasBundle() && !cmd.Flags().Changed("trust") && !cmd.Flags().Changed("data") {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning: without --trust, the coordinator's signature is not checked")
+		cli.Warn(cmd, "without --trust, the coordinator's signature is not checked")
 		return trust.Set{}, nil
 	}
 	return conn.Trust()
+}
+
+// receiptVerifier returns nil for the zero key of [receiptKey].
+func receiptVerifier(key trust.Set, conn *cli.Connection) *signed.Verifier {
+	if key == (trust.Set{}) {
+		return nil
+	}
+	return new(signed.NewVerifier(key, conn.Namespace()))
 }
 
 func (f *changeFlags) print(cmd *cobra.Command, r publisher.Result) error {
@@ -114,7 +124,7 @@ func (f *changeFlags) print(cmd *cobra.Command, r publisher.Result) error {
 	}
 	if f.format != cli.FormatTable {
 		table := text.NewTable("seq", "outcome", "epoch", "code", "repeated", "id")
-		table.Add(text.Int(r.Seq), text.String(string(r.Outcome)), text.Int(r.Epoch), text.String(string(r.Code)), text.String(fmt.Sprint(r.Repeated)), text.String(r.ID))
+		table.Add(text.Int(r.Seq), text.String(string(r.Outcome)), text.Int(r.Epoch), text.String(string(r.Code)), text.Bool(r.Repeated), text.String(r.ID))
 		return f.format.Write(cmd.OutOrStdout(), r, table)
 	}
 	var line string

@@ -64,7 +64,7 @@ func TestWithoutACoordinatorAChangeWaitsInTheLog(t *testing.T) {
 		t.Fatal(err)
 	}
 	u.run("join -g team -m alice --no-wait", 0, "stored at sequence 1")
-	u.run("join -g team -m bob --id hire --timeout 200ms", 1, `again with --id "hire"`)
+	u.timesOut("", "join -g team -m bob --id hire", 1, `again with --id "hire"`)
 	u.Restart()
 	u.run("join -g team -m bob --id hire --format json", 0, `"applied"`)
 	u.run("status -g team -m alice", 0, "alice")
@@ -75,7 +75,7 @@ func TestHelpAndOutputSayWhatAChangeDoesToOldData(t *testing.T) {
 	u.run("configure --help", 0, "no earlier epoch")
 	u.run("configure -g team --backward-secrecy false", 0, "no earlier epoch")
 	for command, flags := range map[string]string{"refresh": " --key-id " + u.run("keygen --out new.key", 0, "kg1"), "leave": ""} {
-		u.enrol(command)
+		u.addMember(command)
 		u.run(command+" --help", 0, "loses access to data that was sealed before")
 		if stdout := u.run(command+" -g team -m "+command+flags, 0, "loses access to data that was sealed before"); strings.Count(stdout, "\n") != 1 {
 			t.Errorf("scripts read one line from %s, and get %q", command, stdout)

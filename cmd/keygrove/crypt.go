@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/cli/filter"
 	"github.com/keygrove/keygrove/internal/interop/agefile"
 	"github.com/keygrove/keygrove/member"
 )
@@ -35,20 +36,20 @@ for an input of any size.` + filesHelp,
 		Example: `  keygrove encrypt --group team --member alice --identity alice.key <plan.txt >plan.kg
   keygrove encrypt --group team --member alice --identity alice.key --age backup.tar backup.tar.age`,
 		PreRunE: func(cmd *cobra.Command, args []string) error {
-			if !armor && cli.IsTerminal(cmd.OutOrStdout()) && pathArgument(args, 1) == "" {
-				return errBinaryToTerminal
+			if !armor && cli.IsTerminal(cmd.OutOrStdout()) && filter.Path(args, 1) == "" {
+				return filter.ErrBinaryToTerminal
 			}
 			return nil
 		},
 	}
 	cmd.Flags().BoolVar(&useAge, "age", false, "write an age file, which streams")
 	cmd.Flags().BoolVarP(&armor, "armor", "a", false, "write an age file as text; implies --age")
-	bindCrypt(cmd, func(g *agefile.Group, in *input, out *output) error {
+	bindCrypt(cmd, func(g *agefile.Group, in *filter.Input, out *filter.Output) error {
 		switch {
 		case armor:
 			return agefile.Encrypt(out, in, agefile.Armored, g)
-		case out.terminal:
-			return errBinaryToTerminal
+		case out.Terminal:
+			return filter.ErrBinaryToTerminal
 		case useAge:
 			return agefile.Encrypt(out, in, agefile.Binary, g)
 		}
@@ -69,7 +70,7 @@ damage is found: check the exit code.` + filesHelp,
 		Example: `  keygrove decrypt --group team --member carol --identity carol.key <plan.kg
   keygrove decrypt --group team --member carol --identity carol.key backup.tar.age backup.tar`,
 	}
-	bindCrypt(cmd, func(g *agefile.Group, in *input, out *output) error {
+	bindCrypt(cmd, func(g *agefile.Group, in *filter.Input, out *filter.Output) error {
 		switch format, err := agefile.Detect(in.Reader); {
 		case err != nil:
 			return err
@@ -93,12 +94,12 @@ the header of an age file changes, so a former member who kept the old header or
 key can still read it. To prevent that, decrypt the file and encrypt it again.` + filesHelp,
 		Example: "  keygrove rewrap --group team --member alice --identity alice.key backup.tar.age backup.tar.age",
 	}
-	bindCrypt(cmd, func(g *agefile.Group, in *input, out *output) error {
+	bindCrypt(cmd, func(g *agefile.Group, in *filter.Input, out *filter.Output) error {
 		switch format, err := agefile.Detect(in.Reader); {
 		case err != nil:
 			return err
-		case out.terminal && format != agefile.Armored:
-			return errBinaryToTerminal
+		case out.Terminal && format != agefile.Armored:
+			return filter.ErrBinaryToTerminal
 		case format == agefile.NotAge:
 			return transformWhole(g, in, out, maxSealed, reseal)
 		default:
@@ -109,13 +110,13 @@ key can still read it. To prevent that, decrypt the file and encrypt it again.` 
 }
 
 // bindCrypt makes cmd turn an input into an output, as the member that its flags name.
-func bindCrypt(cmd *cobra.Command, run func(*agefile.Group, *input, *output) error) {
+func bindCrypt(cmd *cobra.Command, run func(*agefile.Group, *filter.Input, *filter.Output) error) {
 	var f memberFlags
 	associated := cmd.Flags().String("associated-data", "", "`TEXT` that the data is bound to, the same for encrypt, decrypt and rewrap")
 	force := cmd.Flags().Bool("force", false, "replace an OUTPUT file that holds other data")
 	f.bind(cmd, func(m *member.Member) error {
 		g := &agefile.Group{Name: f.config.Group, Member: m, Associated: []byte(*associated), Context: cmd.Context(), Timeout: f.conn.Timeout()}
-		return withFiles(cmd, *force, func(in *input, out *output) error { return run(g, in, out) })
+		return filter.Run(cmd, *force, func(in *filter.Input, out *filter.Output) error { return run(g, in, out) })
 	})
 	cmd.Use += " [INPUT [OUTPUT]]"
 	cmd.Args = cobra.MaximumNArgs(2)
@@ -131,8 +132,8 @@ func reseal(m *member.Member, ctx context.Context, sealed, associated []byte) ([
 	return m.Seal(ctx, plaintext, associated)
 }
 
-func transformWhole(g *agefile.Group, in *input, out io.Writer, limit int64, apply transform) error {
-	data, err := in.readAll(limit)
+func transformWhole(g *agefile.Group, in *filter.Input, out io.Writer, limit int64, apply transform) error {
+	data, err := readAll(in, limit)
 	if err != nil {
 		return err
 	}
@@ -145,12 +146,12 @@ func transformWhole(g *agefile.Group, in *input, out io.Writer, limit int64, app
 	return err
 }
 
-func (in *input) readAll(limit int64) (data []byte, err error) {
-	if in.size <= limit {
+func readAll(in *filter.Input, limit int64) (data []byte, err error) {
+	if in.Size <= limit {
 		data, err = io.ReadAll(io.LimitReader(in, limit+1))
 	}
-	if max(in.size, int64(len(data))) > limit {
-		return nil, fmt.Errorf("%s is over the limit of %d MiB for sealed data; 'encrypt --age' takes any size", in.name, limit>>20)
+	if max(in.Size, int64(len(data))) > limit {
+		return nil, fmt.Errorf("%s is over the limit of %d MiB for sealed data; 'encrypt --age' takes any size", in.Name, limit>>20)
 	}
 	return data, err
 }

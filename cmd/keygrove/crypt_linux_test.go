@@ -43,7 +43,7 @@ func (u user) onTerminal(command string) (code int, shown string) {
 func TestATerminalGetsProgressAndNoBinary(t *testing.T) {
 	u := newUser(t)
 	t.Setenv("TERM", "xterm")
-	alice := u.enrol("alice")
+	alice := u.addMember("alice")
 	u.save("large", strings.Repeat("x", 1<<20))
 	u.save("small", "a\x1b[2J\x00")
 	u.run("encrypt --age small small.age"+alice, 0, "")

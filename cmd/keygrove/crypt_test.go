@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/cli/filter"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 )
 
@@ -40,13 +41,13 @@ func (u user) expectNone(patterns ...string) {
 
 func TestEveryFormatGoesThroughFilesAndRewrap(t *testing.T) {
 	u := newUser(t)
-	alice, plan := u.enrol("alice")+" --associated-data x", strings.Repeat("\x00\xff plan\r\n", 200_000)
+	alice, plan := u.addMember("alice")+" --associated-data x", strings.Repeat("\x00\xff plan\r\n", 200_000)
 	u.save("plan", plan)
 	formats := map[string]string{"--age=false": "\x01\x81", "--age": "age-encryption.org/v1\n-> keygrove team\n", "--armor": "-----BEGIN AGE"}
 	for flag := range formats {
 		u.run("encrypt "+flag+" plan file"+flag+alice, 0, "")
 	}
-	carol := u.enrol("carol") + " --associated-data x"
+	carol := u.addMember("carol") + " --associated-data x"
 	for flag, start := range formats {
 		file := "file" + flag
 		u.run("decrypt "+file+carol, 1, "not yours to read")
@@ -60,7 +61,7 @@ func TestEveryFormatGoesThroughFilesAndRewrap(t *testing.T) {
 
 func TestAnOutputFileIsWholeOrAbsent(t *testing.T) {
 	u := newUser(t)
-	alice := u.enrol("alice")
+	alice := u.addMember("alice")
 	file := u.pipe(strings.Repeat("x", 1<<20), "encrypt --age"+alice, 0, "")
 	u.save("kept", "kept")
 	for _, damaged := range []string{file[:len(file)-1], file[:len(file)/2], file[:900_000] + "changed" + file[900_007:], ""} {
@@ -81,7 +82,7 @@ func TestAnOutputFileIsWholeOrAbsent(t *testing.T) {
 
 func TestAnInterruptLeavesNoOutputFile(t *testing.T) {
 	u := newUser(t)
-	args := strings.Fields("encrypt --age - out" + u.enrol("alice"))
+	args := strings.Fields("encrypt --age - out" + u.addMember("alice"))
 	stdin, typed := io.Pipe()
 	defer func() { _ = typed.Close() }()
 	root := rootCommand()
@@ -103,9 +104,9 @@ func TestAnInterruptLeavesNoOutputFile(t *testing.T) {
 
 func TestDetailedExitCodes(t *testing.T) {
 	u := newUser(t)
-	alice, bob := u.enrol("alice"), u.enrol("bob")
+	alice, bob := u.addMember("alice"), u.addMember("bob")
 	files := []string{u.pipe("plan", "encrypt"+alice, 0, ""), u.pipe("plan", "encrypt --age"+alice, 0, "")}
-	carol := u.enrol("carol")
+	carol := u.addMember("carol")
 	u.Leave("team", "bob")
 	expect := func(code int, input, command string) {
 		t.Helper()
@@ -122,18 +123,19 @@ func TestDetailedExitCodes(t *testing.T) {
 	if err := u.Stop(); err != nil {
 		t.Fatal(err)
 	}
-	expect(6, files[0], "decrypt --timeout 300ms"+alice)
-	expect(6, "", "status --timeout 300ms")
-	expect(6, "", "rotate -g team --timeout 300ms")
+	for _, command := range []string{"decrypt" + alice, "status", "rotate -g team"} {
+		u.timesOut(files[0], command+" --detailed-exit-code", 6, "")
+		u.timesOut(files[0], command, 1, "")
+	}
 	t.Setenv("NATS_URL", "")
 	expect(6, files[0], "decrypt"+alice)
 }
 
 func TestInputPastTheLimitIsRefused(t *testing.T) {
 	const limit = 1 << 20
-	stream := &input{Reader: bufio.NewReader(strings.NewReader(strings.Repeat("x", limit+1)))}
-	for _, in := range []*input{stream, {size: limit + 1}} { // a file is refused unread
-		if _, err := in.readAll(limit); err == nil || !strings.Contains(err.Error(), "1 MiB") {
+	stream := &filter.Input{Reader: bufio.NewReader(strings.NewReader(strings.Repeat("x", limit+1)))}
+	for _, in := range []*filter.Input{stream, {Size: limit + 1}} { // a file is refused unread
+		if _, err := readAll(in, limit); err == nil || !strings.Contains(err.Error(), "1 MiB") {
 			t.Errorf("got %v", err)
 		}
 	}

@@ -60,7 +60,7 @@ func detailedExitCode(err error) (code int, ok bool) {
 	return 0, false
 }
 
-// isOutage leaves out a failure to listen, and a TLS alert.
+// isOutage reports a network failure, other than a failure to listen or a TLS alert.
 func isOutage(err error) bool {
 	op, ok := errors.AsType[*net.OpError](err)
 	return ok && (op.Op == "dial" || op.Op == "read" || op.Op == "write")

@@ -68,7 +68,7 @@ func (u user) refuses(stdin, command string, says ...string) {
 	}
 }
 
-func TestEachExportGivesItsRightAnswer(t *testing.T) {
+func TestEachExportGivesTheRightMembers(t *testing.T) {
 	u := newUser(t)
 	t.Chdir(exportsDir)
 	for _, tc := range []struct {

@@ -51,7 +51,7 @@ func addWeightFlag(cmd *cobra.Command, name string, weight *events.Weight, usage
 	}}, name, usage)
 }
 
-// addKeyIDFlag parses late, since cobra's error would repeat a secret pasted by mistake.
+// addKeyIDFlag parses its value in PreRunE, since cobra's error would repeat a secret pasted by mistake.
 func addKeyIDFlag(cmd *cobra.Command, key *events.KeyID, usage string) {
 	text := cmd.Flags().String("key-id", "", usage)
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -64,7 +64,7 @@ func addKeyIDFlag(cmd *cobra.Command, key *events.KeyID, usage string) {
 	}
 }
 
-// require and complete fail only for a flag that is missing.
+// require and complete ignore an error that only a misspelt flag name can cause.
 func require(cmd *cobra.Command, names ...string) {
 	for _, name := range names {
 		_ = cmd.MarkFlagRequired(name)

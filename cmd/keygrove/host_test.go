@@ -17,9 +17,9 @@ import (
 	"github.com/keygrove/keygrove/ops/embedded"
 )
 
-func TestAOneTimeFlagFromTheEnvironmentIsReported(t *testing.T) {
+func TestAPerCommandFlagFromTheEnvironmentIsReported(t *testing.T) {
 	u := newUser(t)
-	u.enrol("alice")
+	u.addMember("alice")
 	t.Setenv("KEYGROVE_GROUP", "team")
 	t.Setenv("KEYGROVE_NO_WAIT", "false")
 	t.Setenv("KEYGROVE_ID", "once")
@@ -43,7 +43,7 @@ func TestWatchSaysThatItsCredentialsWereRevoked(t *testing.T) {
 	t.Cleanup(func() { _ = s.Stop() })
 	t.Setenv("NATS_URL", "")
 	t.Setenv("KEYGROVE_DATA", dir)
-	alice, users := u.enrol("alice"), access.Registry(datadir.Dir(dir).Users())
+	alice, users := u.addMember("alice"), access.Registry(datadir.Dir(dir).Users())
 	servicetest.Must(users.Issue(ctx, access.User{Name: "alice", Role: access.Member, Groups: []string{"team"}}, "alice.nk"))
 
 	// Several, because the command can fail before or after the connection's handlers run.
@@ -80,7 +80,7 @@ func TestFIPSOnlyModeGivesAClearError(t *testing.T) {
 		return
 	}
 	self, u := servicetest.Must(os.Executable()), newUser(t)
-	if err := os.WriteFile("sealed", []byte(u.pipe("hello", "encrypt"+u.enrol("alice"), 0, "")), 0o600); err != nil {
+	if err := os.WriteFile("sealed", []byte(u.pipe("hello", "encrypt"+u.addMember("alice"), 0, "")), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	again := exec.CommandContext(t.Context(), self, "-test.run", "^"+t.Name()+"$")

@@ -10,10 +10,8 @@ import (
 
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/internal/tracefile/importer"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
-	"github.com/keygrove/keygrove/trust"
 )
 
 // failoverTimeouts is how long an import waits for a failover, in multiples of --timeout.
@@ -35,9 +33,9 @@ func importCommand() *cobra.Command {
 		Long: `Publish the events in a CSV, TSV or JSON file, gzipped or not; - is standard input.
 
 The file needs the columns op and member, or member and the start and end of each
-stay, and group unless --group is given. It may have key_id, weight, time, id, actor
+membership, and group unless --group is given. It may have key_id, weight, time, id, actor
 and reason. Nothing is sent until every row has been checked, and nothing if a column
-that is not read gives cause for doubt.
+that is not read suggests that the wrong member would be admitted.
 
 After an interruption, run the same command again: it goes on where it stopped, and
 applies no row twice. Of a file that has grown, only the new rows are applied.
@@ -83,14 +81,14 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 	defer func() { _ = file.Close() }()
 	plan, err := f.check(cmd, file)
 	if err != nil {
-		printImportWarnings(cmd, file.Notes())
+		cli.Warn(cmd, file.Notes()...)
 		return err
 	}
 	defer plan.Close()
 
 	report := newImportReport(plan, f.dryRun)
 	report.note(cmd, file.Notes()...)
-	printImportWarnings(cmd, plan.Findings.Sentences("line"))
+	cli.Warn(cmd, plan.Findings.Sentences("line")...)
 	if err := plan.Refusal(file); err != nil {
 		return usageIfNoGroup(err)
 	}
@@ -139,13 +137,12 @@ func (f *importFlags) connect(cmd *cobra.Command) (*importer.Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Timeout: failoverTimeouts * c.Timeout()}
-	if key, err := receiptKey(cmd, c); err != nil {
+	key, err := receiptKey(cmd, c)
+	if err != nil {
 		js.Conn().Close()
 		return nil, err
-	} else if key != (trust.Set{}) {
-		service.Verifier = new(signed.NewVerifier(key, c.Namespace()))
 	}
+	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Verifier: receiptVerifier(key, c), Timeout: failoverTimeouts * c.Timeout()}
 	return &importer.Sender{Service: service, Dir: filepath.Join(c.Dir(), "imports")}, nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -46,7 +45,7 @@ func newImportReport(plan *importer.Plan, dryRun bool) *importReport {
 
 func (r *importReport) note(cmd *cobra.Command, notes ...string) {
 	r.Notes = append(r.Notes, notes...)
-	printImportWarnings(cmd, notes)
+	cli.Warn(cmd, notes...)
 }
 
 func (r *importReport) record(cmd *cobra.Command, result importer.Result) {
@@ -54,19 +53,23 @@ func (r *importReport) record(cmd *cobra.Command, result importer.Result) {
 	r.Earlier, r.Old, r.started = result.Old+result.Earlier, result.Old, result.Started
 	r.Findings = append(r.Findings, result.Findings.List()...)
 	r.note(cmd, result.Notes...)
-	printImportWarnings(cmd, result.Findings.Sentences("line"))
+	cli.Warn(cmd, result.Findings.Sentences("line")...)
 }
 
 // stopped adds to an error how much of the import was done.
 func (r *importReport) stopped(err error) error {
-	if errors.Is(err, context.Canceled) {
-		err = errors.New("interrupted")
-	}
-	if !r.started {
+	if err = nameInterrupt(err); !r.started {
 		return fmt.Errorf("%w\nNothing was sent", err)
 	}
 	return fmt.Errorf("%w\n%d of %s are confirmed: run the same command again to go on",
 		err, r.Old+r.Applied+r.Rejected+r.Duplicates, text.Count(r.Events, "event"))
+}
+
+func nameInterrupt(err error) error {
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted")
+	}
+	return err
 }
 
 func (r *importReport) print(w io.Writer, format cli.Format) error {
@@ -77,7 +80,7 @@ func (r *importReport) print(w io.Writer, format cli.Format) error {
 		return r.Live.write(w, fmt.Sprintf("Against the live groups, the difference is %s.", r.Live.summary()))
 	}
 	table := text.NewTable("import_id", "dry_run", "events", "groups", "invalid", "applied", "rejected", "duplicates", "earlier")
-	table.Add(text.String(r.ID), text.String(strconv.FormatBool(r.DryRun)), text.Int(r.Events), text.Int(r.Groups), text.Int(r.Invalid),
+	table.Add(text.String(r.ID), text.Bool(r.DryRun), text.Int(r.Events), text.Int(r.Groups), text.Int(r.Invalid),
 		text.Int(r.Applied), text.Int(r.Rejected), text.Int(r.Duplicates), text.Int(r.Earlier))
 	return format.Write(w, r, table)
 }
@@ -105,10 +108,4 @@ func (r *importReport) summary() string {
 		return fmt.Sprintf("Imported %s, the first %d in an earlier run: %s.", file, r.Earlier, outcomes)
 	}
 	return fmt.Sprintf("Imported %s: %s.", file, outcomes)
-}
-
-func printImportWarnings(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", text.Printable(warning))
-	}
 }

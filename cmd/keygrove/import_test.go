@@ -12,7 +12,7 @@ import (
 func importInto(t *testing.T, s *servicetest.Service, file string, args ...string) (code int, stdout, stderr string) {
 	t.Helper()
 	var out, errOut strings.Builder
-	code = execute(t.Context(), file, &out, &errOut, append([]string{"import", "-", "--server", s.Server.URL(), "--data", s.Config.Dir}, args...)...)
+	code = execute(t.Context(), file, &out, &errOut, append([]string{"import", "-", "--server", s.Server.URL(), "--data", s.Config.Dir, "--timeout", "1m"}, args...)...)
 	return code, out.String(), errOut.String()
 }
 

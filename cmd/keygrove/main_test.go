@@ -2,12 +2,15 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/internal/testkit/natstest"
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
@@ -55,8 +58,21 @@ func (u user) run(command string, code int, says string) string {
 	return u.pipe("", command, code, says)
 }
 
-// enrol joins a new identity to "team", and returns the flags that act as it.
-func (u user) enrol(name string) string {
+// timesOut runs a command that must wait for its whole --timeout. It starts with a short
+// one, and doubles it for as long as a busy machine makes the command fail in another way.
+func (u user) timesOut(stdin, command string, code int, says string) {
+	u.t.Helper()
+	timeout := 100 * time.Millisecond
+	natstest.Eventually(u.t, fmt.Sprintf("%s exits with %d and says %q", command, code, says), func() bool {
+		var said strings.Builder
+		timeout *= 2
+		got := execute(u.t.Context(), stdin, &said, &said, append(strings.Fields(command), "--timeout", timeout.String())...)
+		return got == code && strings.Contains(said.String(), says)
+	})
+}
+
+// addMember joins a new identity to "team", and returns the flags that act as it.
+func (u user) addMember(name string) string {
 	u.t.Helper()
 	u.run("join -g team -m "+name+" --key-id "+u.run("keygen --out "+name+".key", 0, "kg1"), 0, name+" is in team")
 	return " -g team -m " + name + " -i " + name + ".key"

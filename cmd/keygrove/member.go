@@ -62,7 +62,7 @@ func (f *memberFlags) bindGroups(cmd *cobra.Command, run func(opener) error) {
 		}
 		f.config.Namespace = f.conn.Namespace()
 		return run(func(group string) (*member.Member, error) {
-			ctx, cancel := f.timeout(cmd)
+			ctx, cancel := context.WithTimeout(cmd.Context(), f.conn.Timeout())
 			defer cancel()
 			config := f.config
 			config.Group = group
@@ -72,8 +72,4 @@ func (f *memberFlags) bindGroups(cmd *cobra.Command, run func(opener) error) {
 			return member.Follow(ctx, nc, config)
 		})
 	}
-}
-
-func (f *memberFlags) timeout(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(cmd.Context(), f.conn.Timeout())
 }

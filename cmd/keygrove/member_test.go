@@ -9,9 +9,9 @@ import (
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
-func TestOnlyTodaysMembersDecrypt(t *testing.T) {
+func TestOnlyCurrentMembersDecrypt(t *testing.T) {
 	u := newUser(t)
-	alice, bob := u.enrol("alice"), u.enrol("bob")
+	alice, bob := u.addMember("alice"), u.addMember("bob")
 	const binary = "\x00\xff\r\n\x1b"
 	sealed := u.pipe(binary, "encrypt --associated-data plan"+alice, 0, "")
 	if got := u.pipe(sealed, "decrypt --associated-data plan"+bob, 0, ""); got != binary {
@@ -22,7 +22,7 @@ func TestOnlyTodaysMembersDecrypt(t *testing.T) {
 		{sealed, "--associated-data other" + alice, "forged"},
 		{sealed[:len(sealed)-1], "--associated-data plan" + alice, "forged"},
 		{sealed, "--associated-data plan" + bob, "not a member"},
-		{sealed, "--associated-data plan" + u.enrol("carol"), "not yours to read"},
+		{sealed, "--associated-data plan" + u.addMember("carol"), "not yours to read"},
 		{sealed, "-g team -m alice -i missing.key", "missing.key"},
 	} {
 		if out := u.pipe(tc.input, "decrypt "+tc.flags, 1, tc.says); out != "" {
@@ -33,8 +33,8 @@ func TestOnlyTodaysMembersDecrypt(t *testing.T) {
 
 func TestWatchPrintsEachEpochAndFailsOnRemoval(t *testing.T) {
 	u := newUser(t)
-	alice := u.enrol("alice")
-	u.enrol("bob")
+	alice := u.addMember("alice")
+	u.addMember("bob")
 	printed, stdout := io.Pipe()
 	var stderr strings.Builder
 	exit := make(chan int, 1)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -63,7 +62,7 @@ how many members use each. With --member it fails for one who is not in the grou
 				return fmt.Errorf("%q is not a member of %s at epoch %d", member, group, status.Epoch)
 			}
 			if status.Epoch == 0 {
-				fmt.Fprintf(cmd.ErrOrStderr(), "warning: group %s has never had a member\n", group)
+				cli.Warn(cmd, "group "+group+" has never had a member")
 			}
 			return format.Write(cmd.OutOrStdout(), status, groupTable(status))
 		},
@@ -83,7 +82,7 @@ func groupTable(s events.Status) *text.Table {
 	}
 	table := text.NewTable("group", "epoch", "members", "algorithm", "backward_secrecy", "min_weight")
 	table.Add(text.String(s.Group), text.Int(s.Epoch), text.Int(s.Members), text.String(string(s.Algorithm)),
-		text.String(strconv.FormatBool(s.BackwardSecrecy)), text.Number(s.MinWeight.String()))
+		text.Bool(s.BackwardSecrecy), text.Number(s.MinWeight.String()))
 	return table
 }
 

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 
@@ -29,8 +28,8 @@ func syncCommand() *cobra.Command {
 		Long: `Make a group match a roster: a plain list of names, a table or JSON; - is standard input.
 
 Whoever is on the roster joins, and whoever is not leaves, except enrolled replicas.
-A table may have key_id, weight, group, and the dates on which each stay starts and
-ends. Without --group, every group that it names is made to match.
+A table may have key_id, weight, group, and the dates on which each membership starts
+and ends. Without --group, every group that it names is made to match.
 
 Only the differences are sent, so it is safe to run again at any time. Nothing is
 sent if the roster is empty, is a part of a longer list, or would remove too many.`,
@@ -42,7 +41,7 @@ sent if the roster is empty, is a part of a longer list, or would remove too man
 	flags := cmd.Flags()
 	flags.Func("max-remove", "most that may be removed from a group, as a `LIMIT` such as 10% or 200 (default 25%, and at least 1)", f.limit.Set)
 	flags.BoolVar(&f.roster.AllowEmpty, "allow-empty", false, "let a roster with no member empty the group")
-	flags.BoolVar(&f.roster.AllowPartial, "allow-partial", false, "take a part of a longer list for the whole, and remove whoever is on the rest")
+	flags.BoolVar(&f.roster.AllowPartial, "allow-partial", false, "accept a roster that is part of a longer list, and remove whoever is on the other parts")
 	f.addFlags(cmd)
 	flags.Lookup("group").Usage = "the group; of a roster that names several, the only one to change"
 	flags.Lookup("dry-run").Usage = "show the difference from the live group, and send nothing"
@@ -85,7 +84,7 @@ func (f *syncFlags) run(cmd *cobra.Command, path string) error {
 	}
 	if keyless := report.keyless(); keyless > 0 {
 		report.Notes = append(report.Notes, keylessNote(keyless))
-		printImportWarnings(cmd, []string{keylessNote(keyless)})
+		cli.Warn(cmd, keylessNote(keyless))
 	}
 	if !f.dryRun && len(found.Changes) > 0 {
 		if err := f.send(cmd, sender, wanted, found.Changes); err != nil {
@@ -104,7 +103,7 @@ func (f *syncFlags) read(cmd *cobra.Command, path string, report *syncReport) (*
 	f.roster.SkipInvalid = f.options.SkipInvalid
 	wanted, err := roster.Read(cmd.Context(), file, f.roster)
 	report.Notes = append(append(report.Notes, file.Notes()...), wanted.Findings.Sentences("line")...)
-	printImportWarnings(cmd, report.Notes)
+	cli.Warn(cmd, report.Notes...)
 	report.Groups, report.Invalid = len(wanted.Groups), wanted.Invalid
 	for _, group := range wanted.Groups {
 		report.Members += len(group)
@@ -118,17 +117,14 @@ func (f *syncFlags) send(cmd *cobra.Command, sender *importer.Sender, wanted *ro
 	defer progress.Done()
 	sender.Progress = func(done int) { progress.Update("syncing: %d of %d changes", done, len(changes)) }
 	result, err := sender.Apply(cmd.Context(), changes, f.options)
-	if errors.Is(err, context.Canceled) {
-		err = errors.New("interrupted")
-	}
 	if err != nil {
-		return fmt.Errorf("%w\n%d of %s are confirmed", err, result.Total(), text.Count(len(changes), "change"))
+		return fmt.Errorf("%w\n%d of %s are confirmed", nameInterrupt(err), result.Total(), text.Count(len(changes), "change"))
 	}
 	left, err := wanted.Compare(cmd.Context(), sender.Lister(), f.limit)
 	if err != nil || len(left.Changes) == 0 {
 		return err
 	}
-	printImportWarnings(cmd, result.Findings.Sentences("line"))
+	cli.Warn(cmd, result.Findings.Sentences("line")...)
 	first := left.Changes[0]
 	return fmt.Errorf("the groups still differ from the roster by %s, first the %s of %q in %s: has another publisher changed them meanwhile?",
 		text.Count(len(left.Changes), "change"), first.Op, first.Member, first.Group)

@@ -77,7 +77,7 @@ func (f *compareFlags) run(cmd *cobra.Command) error {
 	}
 	result.Notes = append(result.Notes, traffic.notes()...)
 	warnings := slices.Concat(result.Notes, result.Findings.Sentences(traffic.unit))
-	printWarnings(cmd, warnings)
+	cli.Warn(cmd, warnings...)
 	switch {
 	case result.Events == 0 && f.group != "":
 		return fmt.Errorf("%s has no events for group %s", traffic.name, f.group)
@@ -100,7 +100,7 @@ func runComparison(cmd *cobra.Command, traffic iter.Seq2[compare.Event, error], 
 	return compare.Run(cmd.Context(), traffic, c)
 }
 
-func usualBaseline(algorithms []tree.Algorithm) tree.Algorithm {
+func defaultBaseline(algorithms []tree.Algorithm) tree.Algorithm {
 	if slices.Contains(algorithms, tree.Balanced) {
 		return tree.Balanced
 	}
@@ -116,7 +116,7 @@ func (f *compareFlags) config() (compare.Config, error) {
 	if err != nil {
 		return c, err
 	}
-	if c.Baseline, err = parseAlgorithm(cmp.Or(f.baseline, string(usualBaseline(c.Algorithms)))); err != nil {
+	if c.Baseline, err = parseAlgorithm(cmp.Or(f.baseline, string(defaultBaseline(c.Algorithms)))); err != nil {
 		return c, cli.Usagef("--baseline: %w", err)
 	}
 	if !slices.Contains(c.Algorithms, c.Baseline) {

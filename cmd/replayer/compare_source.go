@@ -1,14 +1,11 @@
 package main
 
 import (
-	"fmt"
 	"iter"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/base/text"
-	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/compare"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 )
@@ -23,12 +20,10 @@ type comparedTraffic struct {
 }
 
 func (f *compareFlags) openTraffic(cmd *cobra.Command) (*comparedTraffic, error) {
-	switch err := checkGroupFlag(f.group); {
-	case err != nil:
+	if err := f.trace.check(f.group, &f.log); err != nil {
 		return nil, err
-	case f.trace.given() && f.log.archive != "":
-		return nil, cli.Usagef("give --trace or --archive, not both")
-	case f.trace.given():
+	}
+	if f.trace.given() {
 		return f.openTrace(cmd)
 	}
 	return f.openLog(cmd)
@@ -52,11 +47,5 @@ func (f *compareFlags) openLog(cmd *cobra.Command) (*comparedTraffic, error) {
 		return nil, err
 	}
 	events := compare.FromLog(log.Events(cmd.Context()), f.group)
-	notes := func() []string {
-		if waiting := log.Tail().Events; waiting > 0 {
-			return []string{fmt.Sprintf("left out: %s that no commit covers yet", text.Count(waiting, "event"))}
-		}
-		return nil
-	}
-	return &comparedTraffic{name: filepath.Base(log.name), unit: "sequence", events: events, notes: notes, close: log.close}, nil
+	return &comparedTraffic{name: filepath.Base(log.name), unit: "sequence", events: events, notes: log.uncommittedWarning, close: log.close}, nil
 }

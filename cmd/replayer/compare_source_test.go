@@ -17,7 +17,7 @@ func TestCompareGivesOneAnswerFromEverySource(t *testing.T) {
 	for line := range strings.Lines(strings.TrimPrefix(smallTrace, "op,member\n")) {
 		op, member, _ := strings.Cut(strings.TrimSpace(line), ",")
 		for _, subject := range []string{"keygrove.membership.g", "keygrove.membership.other"} {
-			if _, err := js.Publish(t.Context(), subject, []byte(`{"op":"`+op+`","member":"`+member+`"}`)); err != nil {
+			if _, err := js.Publish(servicetest.Context(t), subject, []byte(`{"op":"`+op+`","member":"`+member+`"}`)); err != nil {
 				t.Fatal(err)
 			}
 		}

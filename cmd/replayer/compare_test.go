@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"os"
 	"path/filepath"
 	"strings"
@@ -9,6 +8,11 @@ import (
 
 	"github.com/keygrove/keygrove/internal/cli"
 )
+
+func TestMain(m *testing.M) {
+	_ = os.Setenv("KEYGROVE_TIMEOUT", "1m") // the default can be too short on a busy machine
+	m.Run()
+}
 
 type printed struct {
 	code           int
@@ -37,12 +41,7 @@ type resultRow struct {
 
 func resultRows(t *testing.T, stdin string, args ...string) []resultRow {
 	t.Helper()
-	out := runWithInput(t, stdin, append(args, "--format", "json")...)
-	var object struct{ Results []resultRow }
-	if err := json.Unmarshal([]byte(out.stdout), &object); err != nil || out.code != 0 {
-		t.Fatalf("%v: %+v", err, out)
-	}
-	return object.Results
+	return answerWithInput[struct{ Results []resultRow }](t, stdin, args...).Results
 }
 
 const smallTrace = "op,member\njoin,a\njoin,b\njoin,c\njoin,d\njoin,d\nleave,a\n"

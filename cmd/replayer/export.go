@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -132,6 +131,6 @@ func (f *exportFlags) print(w io.Writer, r exported) error {
 		return err
 	}
 	t := text.NewTable("verified", "file", "events", "uncommitted", "head")
-	t.Add(text.String(strconv.FormatBool(r.Verified)), text.String(r.File), text.Int(r.Events), text.Int(r.Uncommitted), text.String(r.Head.String()))
+	t.Add(text.Bool(r.Verified), text.String(r.File), text.Int(r.Events), text.Int(r.Uncommitted), text.String(r.Head.String()))
 	return f.format.Write(w, r, t)
 }

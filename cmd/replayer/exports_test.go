@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"math"
 	"reflect"
@@ -16,15 +15,6 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 )
 
-func decoded[T any](t *testing.T, stdin, command string) (answer T) {
-	t.Helper()
-	out := runWithInput(t, stdin, strings.Fields(command+" --format json")...)
-	if err := json.Unmarshal([]byte(out.stdout), &answer); err != nil || out.code != 0 {
-		t.Fatalf("%s: %v: %+v", command, err, out)
-	}
-	return answer
-}
-
 func TestExportsAsTraces(t *testing.T) {
 	t.Chdir("../../internal/tracefile/testdata")
 	for flags, want := range map[string]string{
@@ -34,7 +24,7 @@ func TestExportsAsTraces(t *testing.T) {
 		"intervals.csv":                   "ana ben dee",
 	} {
 		var names []string
-		for _, m := range decoded[struct{ Members []struct{ Member string } }](t, "", "state -g g --trace "+flags).Members {
+		for _, m := range answerTo[struct{ Members []struct{ Member string } }](t, "state -g g --trace "+flags).Members {
 			names = append(names, m.Member)
 		}
 		if slices.Sort(names); strings.Join(names, " ") != want {
@@ -74,7 +64,7 @@ func TestAnImportedLogIsComparedOnItsOwnTimes(t *testing.T) {
 		From, To string
 		Results  []map[string]any
 	}
-	got, want := decoded[comparison](t, "", "compare --batch-window 1m"+fromLog), decoded[comparison](t, file, "compare --batch-window 1m"+fromFile)
+	got, want := answerTo[comparison](t, "compare --batch-window 1m"+fromLog), answerWithInput[comparison](t, file, strings.Fields("compare --batch-window 1m"+fromFile)...)
 	if !reflect.DeepEqual(got, want) || want.Results[0]["reader_bytes_per_day"] == nil {
 		t.Errorf("the log gives %v, and the file %v", got, want)
 	}
@@ -87,16 +77,16 @@ func TestAnImportedLogIsComparedOnItsOwnTimes(t *testing.T) {
 		Keys           int64 `json:"keys_sent"`
 		Reader         int64 `json:"reader_bytes_per_day"`
 	}
-	type bill struct {
+	type costReport struct {
 		Results []cost
 		Total   cost
 	}
-	byDay, whole := decoded[bill](t, "", "costs --period day"+fromLog), decoded[bill](t, "", "costs"+fromLog)
+	byDay, whole := answerTo[costReport](t, "costs --period day"+fromLog), answerTo[costReport](t, "costs"+fromLog)
 	if len(byDay.Results) != 30 || byDay.Results[7].Changes != 4 || byDay.Results[7].Keys == 0 || byDay.Total != whole.Total {
 		t.Errorf("by day %+v, and in all %+v", byDay, whole)
 	}
 	// The file spans 29.5 days, and each of its rekeys has 35 bytes of framing.
-	total := decoded[bill](t, file, "costs"+fromFile).Total
+	total := answerWithInput[costReport](t, file, strings.Fields("costs"+fromFile)...).Total
 	if want := float64(total.Bytes+35*total.Changes) / 29.5; math.Abs(float64(total.Reader)-want) > 1 {
 		t.Errorf("got %+v, want %.0f bytes a day", total, want)
 	}

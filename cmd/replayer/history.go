@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -74,7 +73,7 @@ func askHistory(cmd *cobra.Command, source *timelineFlags, member, group string)
 		return err
 	})
 	if err == nil && len(h.Events) == 0 {
-		printWarnings(cmd, []string{fmt.Sprintf("no event names %q; names are compared exactly", member)})
+		cli.Warn(cmd, fmt.Sprintf("no event names %q; names are compared exactly", member))
 	}
 	return h, p, err
 }
@@ -93,7 +92,7 @@ func (f *historyFlags) withLosses(cmd *cobra.Command, losses *query.Losses, writ
 	case f.format == cli.FormatTable:
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "\n%s\n", strings.Join(sentences, "\n"))
 	case f.format == cli.FormatCSV:
-		printWarnings(cmd, sentences)
+		cli.Warn(cmd, sentences...)
 	}
 	return err
 }
@@ -145,9 +144,9 @@ func writeReaders(w io.Writer, format cli.Format, p provenance, r *query.EpochRe
 	return writeAnswer(w, format, object, intro, func() *text.Table {
 		t := text.NewTable("member", "could_read", "key_id", "joined", "sequence", "actor", "reason", "publisher", "by_history")
 		for i, m := range slices.Concat(r.Members, r.Later) {
-			t.Add(text.String(m.Name), text.String(strconv.FormatBool(m.CouldRead)), text.String(m.KeyID.String()),
+			t.Add(text.String(m.Name), text.Bool(m.CouldRead), text.String(m.KeyID.String()),
 				timeCell(m.Joined.Time), text.Int(m.Joined.Sequence), text.String(m.Joined.Actor), text.String(m.Joined.Reason),
-				publisherCell(m.Joined), text.String(strconv.FormatBool(i >= len(r.Members))))
+				publisherCell(m.Joined), text.Bool(i >= len(r.Members)))
 		}
 		return t
 	})

@@ -11,9 +11,10 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/testkit/ledgertest"
+	"github.com/keygrove/keygrove/projection"
 )
 
-// A model is the rule of shared history in its own words: a member may fetch a past epoch
+// A model is an independent statement of the rule of shared history: a member may fetch a past epoch
 // that ended no longer than the history before its join, and an epoch is held to the
 // shortest setting that has been in force since it began.
 type model struct {
@@ -98,22 +99,48 @@ func (m *model) commit() {
 	}
 }
 
-// runModel makes a random log, and holds the projection to the model after each commit.
+// A subject is the code under test: a projection, by itself or inside a ledger.
+type subject struct {
+	apply  func(e events.Event, stored time.Time)
+	commit func() *projection.State
+}
+
+func throughLedger(l *ledgertest.Log) subject {
+	return subject{func(e events.Event, stored time.Time) {
+		l.Now = stored.Add(-time.Millisecond) // its clock ticks before it stores
+		l.PublishEvent("ops", e)
+	}, func() *projection.State {
+		l.Commit()
+		return l.Ledger.State()
+	}}
+}
+
+// projectionOnly is much faster, since it computes no keys and no signatures.
+func projectionOnly() subject {
+	state, seq := projection.New(projection.DefaultSettings()), uint64(0)
+	return subject{func(e events.Event, stored time.Time) {
+		seq++
+		state.Apply(seq, &events.Message{Group: "ops", Event: e, Stored: stored})
+	}, func() *projection.State {
+		state.Commit()
+		return state
+	}}
+}
+
+// runModel folds random events, and compares the projection with the model after each commit.
 // Times are whole minutes, so that many joins fall exactly on a limit.
-func runModel(t *testing.T, seed uint64, clockStepsBack bool) (*ledgertest.Log, *model) {
-	l, random := ledgertest.New(t, 1), rand.New(rand.NewPCG(seed, 0))
-	m, now := &model{settings: []time.Duration{0}, present: map[string]*modelIdentity{}}, l.Now.Truncate(time.Minute)
+func runModel(t *testing.T, f subject, seed uint64, clockStepsBack bool) *model {
+	random, now := rand.New(rand.NewPCG(seed, 0)), time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
+	m := &model{settings: []time.Duration{0}, present: map[string]*modelIdentity{}}
 	for i := range 50 {
 		if now = now.Add(time.Duration(random.IntN(4)) * time.Minute); clockStepsBack && random.IntN(6) == 0 {
 			now = now.Add(-10 * time.Minute)
 		}
-		l.Now = now.Add(-time.Millisecond) // its clock ticks before it stores
-		if l.PublishEvent("ops", m.next(random, now, events.KeyID{1, byte(i)})); random.IntN(3) == 0 && i < 49 {
+		if f.apply(m.next(random, now, events.KeyID{1, byte(i)}), now); random.IntN(3) == 0 && i < 49 {
 			continue
 		}
-		l.Commit()
 		m.commit()
-		g := l.Ledger.State().Group("ops")
+		g := f.commit().Group("ops")
 		if g.Epoch != uint64(len(m.epochs)) || g.Tree.Len() != len(m.present) {
 			t.Fatalf("seed %d, event %d: epoch %d of %d members, and in the model %d of %d", seed, i+1, g.Epoch, g.Tree.Len(), len(m.epochs), len(m.present))
 		}
@@ -126,19 +153,24 @@ func runModel(t *testing.T, seed uint64, clockStepsBack bool) (*ledgertest.Log, 
 			}
 		}
 	}
-	return l, m
+	return m
 }
 
 func TestTheProjectionSharesHistoryAsTheModelDoes(t *testing.T) {
 	for seed := range uint64(120) {
-		runModel(t, seed, seed%3 == 0)
+		f := projectionOnly()
+		if seed%10 == 0 {
+			f = throughLedger(ledgertest.New(t, 1))
+		}
+		runModel(t, f, seed, seed%3 == 0)
 	}
 }
 
 func TestHistoryCountsSharedHistoryAsTheModelDoes(t *testing.T) {
 	shared, later := 0, 0
 	for seed := range uint64(10) {
-		l, m := runModel(t, seed, false)
+		l := ledgertest.New(t, 1)
+		m := runModel(t, throughLedger(l), seed, false)
 		saveLog(t, l)
 		for member := range 4 {
 			shared += checkMemberAgainst(t, m, fmt.Sprint("m", member))

@@ -126,7 +126,7 @@ func (f *listFlags) writeMore(w io.Writer, table *text.Table, l listing) error {
 
 func warnOfGaps(cmd *cobra.Command, gaps []audit.Recovery) {
 	for _, gap := range gaps {
-		printWarnings(cmd, []string{gap.String()})
+		cli.Warn(cmd, gap.String())
 	}
 }
 
@@ -140,19 +140,4 @@ func addEvents(t *text.Table, changes []*query.Change) *text.Table {
 			epochCell(c), publisherCell(c.Origin), text.String(c.Actor), text.String(c.Reason), text.String(c.Details()))
 	}
 	return t
-}
-
-func epochCell(c *query.Change) text.Cell {
-	if c.Outcome != events.Applied {
-		return text.Cell{}
-	}
-	return text.Int(c.Epoch)
-}
-
-// publisherCell is empty if there was no event.
-func publisherCell(o query.Origin) text.Cell {
-	if o.Sequence == 0 {
-		return text.Cell{}
-	}
-	return text.String(o.Publisher.String())
 }

@@ -77,7 +77,7 @@ func TestLogFollowsAServer(t *testing.T) {
 	s := servicetest.Start(t)
 	publish := func(group, member string) {
 		subject := s.Log.Namespace.Subject(events.TopicMembership, group)
-		servicetest.Must(s.Server.JetStream().Publish(t.Context(), subject, []byte(`{"op":"join","member":"`+member+`"}`)))
+		servicetest.Must(s.Server.JetStream().Publish(servicetest.Context(t), subject, []byte(`{"op":"join","member":"`+member+`"}`)))
 		s.AwaitCommitted()
 	}
 	publish("ops", "alice")

@@ -21,8 +21,7 @@ writes to the log.
 
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 the log failed verification.`,
 	}
-	root.AddCommand(verifyCommand(), stateCommand(), historyCommand(), logCommand(), groupsCommand(), reviewCommand(), costsCommand(), exportCommand())
-	root.AddCommand(compareCommand())
-	root.AddCommand(simulateCommand())
+	root.AddCommand(verifyCommand(), stateCommand(), historyCommand(), logCommand(), groupsCommand(), reviewCommand(), costsCommand(),
+		exportCommand(), compareCommand(), simulateCommand())
 	return root
 }

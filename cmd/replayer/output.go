@@ -4,10 +4,15 @@ import (
 	"bufio"
 	"compress/gzip"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"strings"
+	"time"
 
+	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
@@ -51,4 +56,46 @@ func writeFile(path string, write func(io.Writer) error) error {
 		err = buffered.Flush()
 	}
 	return errors.Join(err, file.Close())
+}
+
+// writeAnswer is [cli.Format.Write], with some lines above the table on a terminal.
+func writeAnswer(w io.Writer, format cli.Format, object any, intro string, table func() *text.Table) error {
+	if format == cli.FormatJSON {
+		return cli.WriteJSON(w, object)
+	}
+	if format == cli.FormatTable {
+		if _, err := fmt.Fprintf(w, "%s\n\n", intro); err != nil {
+			return err
+		}
+	}
+	return format.Write(w, object, table())
+}
+
+func timeCell(t time.Time) text.Cell {
+	if t.IsZero() {
+		return text.Cell{}
+	}
+	return text.String(t.Format(time.RFC3339))
+}
+
+func epochCell(c *query.Change) text.Cell {
+	if c.Outcome != events.Applied {
+		return text.Cell{}
+	}
+	return text.Int(c.Epoch)
+}
+
+// publisherCell is empty if there was no event.
+func publisherCell(o query.Origin) text.Cell {
+	if o.Sequence == 0 {
+		return text.Cell{}
+	}
+	return text.String(o.Publisher.String())
+}
+
+func optionalFloat(x *float64, decimals int) text.Cell {
+	if x == nil {
+		return text.Cell{}
+	}
+	return text.Float(*x, decimals)
 }

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/audit/page"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/audit/render"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
@@ -54,7 +54,7 @@ func (f *reviewFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	if _, err := f.log.Trust(); err != nil {
-		return fmt.Errorf("%w\na review rests on a verified log, so that key must come by a safe route", err)
+		return fmt.Errorf("%w\na review rests on a verified log, so get that key from the coordinator's operator", err)
 	}
 	log, err := f.log.open(cmd)
 	if err != nil {
@@ -67,12 +67,12 @@ func (f *reviewFlags) run(cmd *cobra.Command) error {
 		return logError(err)
 	})
 	if err == nil && f.html != "" {
-		err = writeFile(f.html, func(w io.Writer) error { return page.WriteReview(w, r) })
+		err = writeFile(f.html, func(w io.Writer) error { return render.WriteReview(w, r) })
 	}
 	if err != nil {
 		return err
 	}
-	warnOfUncommitted(cmd, log)
+	cli.Warn(cmd, log.uncommittedWarning()...)
 	warnOfGaps(cmd, r.Verification.Recoveries)
 	if f.format == cli.FormatCSV {
 		return reviewRecords(r).WriteCSV(cmd.OutOrStdout())

@@ -34,8 +34,8 @@ func (f *simulateFlags) runPaper(cmd *cobra.Command) error {
 					mark, footnote = "*", "* This figure of the paper's does not reproduce, and looks like a misprint.\n"
 				}
 			}
-			joins[i] = append(joins[i], besidePaper(r.JoinCost, r.JoinMargin, r.PaperJoin, mark))
-			leaves[i] = append(leaves[i], besidePaper(r.LeaveCost, r.LeaveMargin, r.PaperLeave, ""))
+			joins[i] = append(joins[i], paperCell(r.JoinCost, r.JoinMargin, r.PaperJoin, mark))
+			leaves[i] = append(leaves[i], paperCell(r.LeaveCost, r.LeaveMargin, r.PaperLeave, ""))
 			all = append(all, r)
 		}
 	}
@@ -60,7 +60,7 @@ func (f *simulateFlags) runPaper(cmd *cobra.Command) error {
 	return err
 }
 
-func besidePaper(mean float64, margin, printed *float64, mark string) text.Cell {
+func paperCell(mean float64, margin, printed *float64, mark string) text.Cell {
 	cell := fmt.Sprintf("%.2f", mean)
 	if margin != nil {
 		cell += fmt.Sprintf(" ±%.2f", *margin)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/audit/archive"
+	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
@@ -28,7 +29,7 @@ func (f *logFlags) addFlags(cmd *cobra.Command) {
 	f.AddFlags(cmd.Flags())
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
-			return cli.Usagef("unexpected argument %q: everything is named by a flag, as in --archive FILE", args[0])
+			return cli.Usagef("unexpected argument %q: every input is given by a flag, as in --archive FILE", args[0])
 		}
 		return nil
 	}
@@ -82,26 +83,18 @@ func (f *logFlags) openArchive(cmd *cobra.Command) (_ *logSource, err error) {
 	return &logSource{reader, name, func() { _ = file.Close() }, nil}, nil
 }
 
-// isArchive looks only into a plain file, which can be read again.
-func isArchive(path string) bool {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return false
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return false
-	}
-	defer func() { _ = file.Close() }()
-	_, err = archive.NewReader(file)
-	return err == nil
-}
-
 // An openLog is a log that is ready to replay. Pass its errors through logError.
 type openLog struct {
 	*audit.Log
-	name   string
-	close  func()
-	server *ops.Log
+	*logSource
+}
+
+// uncommittedWarning is empty unless the replay has met events after the last commit.
+func (l *openLog) uncommittedWarning() []string {
+	if waiting := l.Tail().Events; waiting > 0 {
+		return []string{fmt.Sprintf("left out: %s that no commit covers yet", text.Count(waiting, "event"))}
+	}
+	return nil
 }
 
 // open opens the log, and warns if there is no trusted key to check it by.
@@ -115,7 +108,7 @@ func (f *logFlags) open(cmd *cobra.Command) (*openLog, error) {
 		source.close()
 		return nil, err
 	}
-	return &openLog{log, source.name, source.close, source.server}, nil
+	return &openLog{log, source}, nil
 }
 
 // check pairs a source with the trusted key, or if there is none with the key that the log names.
@@ -126,15 +119,15 @@ func (f *logFlags) check(cmd *cobra.Command, source audit.Source) (*audit.Log, e
 		if err != nil {
 			return nil, fmt.Errorf("%w: give the coordinator's public key with --trust", err)
 		}
-		printWarnings(cmd, []string{"not verified: without --trust, nothing shows that your coordinator wrote this log"})
+		cli.Warn(cmd, "not verified: without --trust, nothing shows that your coordinator wrote this log")
 		return log, nil
 	} else if err != nil {
 		return nil, err
 	}
-	return f.checkBy(key, source)
+	return f.openTrusted(key, source)
 }
 
-func (f *logFlags) checkBy(key trust.Set, source audit.Source) (*audit.Log, error) {
+func (f *logFlags) openTrusted(key trust.Set, source audit.Source) (*audit.Log, error) {
 	log, err := audit.Open(source, key)
 	if err != nil {
 		// Exit code 3, since a log that was replaced entirely gives the same error.

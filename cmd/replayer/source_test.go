@@ -59,11 +59,16 @@ func runLine(t *testing.T, line string) printed {
 }
 
 // answerTo runs a command that must succeed, and reads its JSON.
-func answerTo[T any](t *testing.T, line string) (object T) {
+func answerTo[T any](t *testing.T, line string) T {
 	t.Helper()
-	out := runLine(t, line+" --format json")
+	return answerWithInput[T](t, "", strings.Fields(line)...)
+}
+
+func answerWithInput[T any](t *testing.T, stdin string, args ...string) (object T) {
+	t.Helper()
+	out := runWithInput(t, stdin, append(args, "--format", "json")...)
 	if err := json.Unmarshal([]byte(out.stdout), &object); err != nil || out.code != 0 {
-		t.Fatalf("%s: %v: %+v", line, err, out)
+		t.Fatalf("%s: %v: %+v", args, err, out)
 	}
 	return object
 }
@@ -100,7 +105,7 @@ func TestAnAnswerSaysWhetherItIsVerified(t *testing.T) {
 	}
 }
 
-func TestNoCommandAnswersFromABadLog(t *testing.T) {
+func TestNoCommandAnswersFromADamagedLog(t *testing.T) {
 	changed := officeLog(t)
 	changed.Membership[6].Data = []byte(`{"op":"leave","member":"bob"}`)
 	for want, l := range map[string]*ledgertest.Log{"sequence 7, group ops": changed, "another key": ledgertest.New(t, 2)} {

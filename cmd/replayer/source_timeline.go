@@ -1,13 +1,11 @@
 package main
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/keygrove/keygrove/internal/audit/query"
-	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/tree"
@@ -29,7 +27,7 @@ func (f *timelineFlags) addFlags(cmd *cobra.Command) {
 	f.log.addFlags(cmd)
 }
 
-// provenance says how far an answer can be relied on.
+// provenance says where an answer comes from.
 type provenance struct {
 	// Verified says that the trusted key signed the commits that the answer comes from.
 	Verified bool `json:"verified"`
@@ -40,11 +38,9 @@ type provenance struct {
 
 // ask runs a query on the events. If it is about one group, a trace's other groups are skipped.
 func (f *timelineFlags) ask(cmd *cobra.Command, group string, question func(query.Timeline) error) (provenance, error) {
-	switch err := checkGroupFlag(group); {
+	switch err := f.trace.check(group, &f.log); {
 	case err != nil:
 		return provenance{}, err
-	case f.trace.given() && f.log.archive != "":
-		return provenance{}, cli.Usagef("give --trace or --archive, not both")
 	case f.trace.given():
 		return f.askTrace(cmd, group, question)
 	case f.algorithm != "":
@@ -56,14 +52,8 @@ func (f *timelineFlags) ask(cmd *cobra.Command, group string, question func(quer
 	}
 	defer log.close()
 	err = withProgress(cmd, &log.Progress, func() error { return question(log) })
-	warnOfUncommitted(cmd, log)
+	cli.Warn(cmd, log.uncommittedWarning()...)
 	return provenance{Verified: log.Trusted()}, logError(err)
-}
-
-func warnOfUncommitted(cmd *cobra.Command, log *openLog) {
-	if waiting := log.Tail().Events; waiting > 0 {
-		printWarnings(cmd, []string{fmt.Sprintf("left out: %s that no commit covers yet", text.Count(waiting, "event"))})
-	}
 }
 
 func (f *timelineFlags) askTrace(cmd *cobra.Command, group string, question func(query.Timeline) error) (provenance, error) {
@@ -77,7 +67,7 @@ func (f *timelineFlags) askTrace(cmd *cobra.Command, group string, question func
 	defer func() { _ = file.Close() }()
 	rows := query.NewTrace(file.Rows(), f.algorithm)
 	err = withProgress(cmd, &rows.Progress, func() error { return question(rows) })
-	printWarnings(cmd, slices.Concat(file.Notes(), rows.Findings.Sentences("line")))
+	cli.Warn(cmd, slices.Concat(file.Notes(), rows.Findings.Sentences("line"))...)
 	return provenance{ungrouped: file.UsedDefaultGroup()}, err
 }
 

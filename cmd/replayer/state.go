@@ -5,15 +5,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/internal/audit/draw"
 	"github.com/keygrove/keygrove/internal/audit/query"
+	"github.com/keygrove/keygrove/internal/audit/render"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
-var drawings = map[cli.Format]func(*draw.Picture, io.Writer) error{
-	"text": (*draw.Picture).WriteText,
-	"dot":  (*draw.Picture).WriteDOT,
-	"svg":  (*draw.Picture).WriteSVG,
+var drawings = map[cli.Format]func(*render.Picture, io.Writer) error{
+	"text": (*render.Picture).WriteText,
+	"dot":  (*render.Picture).WriteDOT,
+	"svg":  (*render.Picture).WriteSVG,
 }
 
 type stateFlags struct {
@@ -78,7 +78,7 @@ func (f *stateFlags) run(cmd *cobra.Command) error {
 		if !p.Verified {
 			title += ", not verified"
 		}
-		return write(draw.New(title, state.Members, int(min(f.fold, uint64(state.Size)))), out)
+		return write(render.NewPicture(title, state.Members, int(min(f.fold, uint64(state.Size)))), out)
 	case state == nil:
 		return writeOverview(out, f.format, p, overview)
 	default:

@@ -16,16 +16,16 @@ import (
 	"github.com/keygrove/keygrove/internal/testkit/servicetest"
 )
 
-// A sighting is what a running coordinator held of a group.
-type sighting struct {
+// A liveState is what a running coordinator held of a group.
+type liveState struct {
 	group           string
 	sequence, epoch uint64
 	members         map[string]query.Member
 }
 
-func sight(t *testing.T, s *servicetest.Service, group string) (seen sighting) {
+func readLiveState(t *testing.T, s *servicetest.Service, group string) (seen liveState) {
 	err := s.View(servicetest.Context(t), func(l *ledger.Ledger, _ time.Time) error {
-		seen = sighting{group: group, sequence: l.Membership().Seq, members: map[string]query.Member{}}
+		seen = liveState{group: group, sequence: l.Membership().Seq, members: map[string]query.Member{}}
 		if g := l.State().Group(group); g != nil {
 			seen.epoch = g.Epoch
 			for m := range g.Members() {
@@ -44,7 +44,7 @@ func sight(t *testing.T, s *servicetest.Service, group string) (seen sighting) {
 
 // recordRun sends bursts to two groups whose settings keep changing, and looks at the
 // coordinator after each, however far it has come. It restarts the coordinator twice.
-func recordRun(t *testing.T, s *servicetest.Service) (sightings []sighting) {
+func recordRun(t *testing.T, s *servicetest.Service) (states []liveState) {
 	random, js := rand.New(rand.NewPCG(1, 0)), s.Server.JetStream()
 	groups := []string{"ops", "dev"}
 	traffic := []*ledgertest.Traffic{ledgertest.NewTraffic(1, "", true), ledgertest.NewTraffic(2, "", false)}
@@ -52,7 +52,7 @@ func recordRun(t *testing.T, s *servicetest.Service) (sightings []sighting) {
 		for range 1 + random.IntN(30) {
 			i := random.IntN(len(groups))
 			text, _ := traffic[i].Next().Encode()
-			if _, err := js.Publish(t.Context(), s.Log.Namespace.Subject(events.TopicMembership, groups[i]), text); err != nil {
+			if _, err := js.Publish(servicetest.Context(t), s.Log.Namespace.Subject(events.TopicMembership, groups[i]), text); err != nil {
 				t.Fatal(err)
 			}
 		}
@@ -62,21 +62,21 @@ func recordRun(t *testing.T, s *servicetest.Service) (sightings []sighting) {
 		if burst%2 == 1 {
 			s.AwaitCommitted()
 		}
-		sightings = append(sightings, sight(t, s, groups[random.IntN(len(groups))]))
+		states = append(states, readLiveState(t, s, groups[random.IntN(len(groups))]))
 	}
-	return slices.DeleteFunc(sightings, func(seen sighting) bool { return seen.epoch == 0 })
+	return slices.DeleteFunc(states, func(seen liveState) bool { return seen.epoch == 0 })
 }
 
 func TestStateIsWhatTheLiveCoordinatorHeld(t *testing.T) {
 	s := servicetest.Start(t)
-	sightings := recordRun(t, s)
-	if len(sightings) < 50 {
-		t.Fatalf("only %d points were recorded", len(sightings))
+	states := recordRun(t, s)
+	if len(states) < 50 {
+		t.Fatalf("only %d points were recorded", len(states))
 	}
 	t.Chdir(s.Config.Dir)
 	fromServer := " --data . --server " + s.Server.URL()
 	answerTo[exported](t, "export --out log.gz"+fromServer)
-	for i, seen := range sightings {
+	for i, seen := range states {
 		source := []string{fromServer, " --data . --archive log.gz"}[i%2]
 		stateAt := func(point string) query.GroupState {
 			return answerTo[query.GroupState](t, "state --group "+seen.group+" "+point+source)
@@ -99,7 +99,7 @@ func TestStateIsWhatTheLiveCoordinatorHeld(t *testing.T) {
 		}
 	}
 	report := answerTo[audit.Report](t, "verify --recompute"+fromServer)
-	if last := sightings[len(sightings)-1]; report.Events != last.sequence || report.Recomputed != report.Rekeys {
+	if last := states[len(states)-1]; report.Events != last.sequence || report.Recomputed != report.Rekeys {
 		t.Errorf("%+v", report)
 	}
 }

@@ -10,26 +10,6 @@ import (
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
-// writeAnswer is [cli.Format.Write], with some lines above the table on a terminal.
-func writeAnswer(w io.Writer, format cli.Format, object any, intro string, table func() *text.Table) error {
-	if format == cli.FormatJSON {
-		return cli.WriteJSON(w, object)
-	}
-	if format == cli.FormatTable {
-		if _, err := fmt.Fprintf(w, "%s\n\n", intro); err != nil {
-			return err
-		}
-	}
-	return format.Write(w, object, table())
-}
-
-func timeCell(t time.Time) text.Cell {
-	if t.IsZero() {
-		return text.Cell{}
-	}
-	return text.String(t.Format(time.RFC3339))
-}
-
 func describeMoment(m query.Moment) string {
 	text := fmt.Sprintf("after sequence %d", m.Sequence)
 	if m.MidCommit {

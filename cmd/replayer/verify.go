@@ -8,7 +8,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
@@ -63,14 +62,14 @@ Keep the head that it prints: with --since, it proves that the log has only grow
 func (f *verifyFlags) run(cmd *cobra.Command) error {
 	key, err := f.log.Trust()
 	if err != nil {
-		return fmt.Errorf("%w\na log cannot vouch for itself, so that key must come by a safe route", err)
+		return fmt.Errorf("%w\na log cannot vouch for itself, so get that key from the coordinator's operator", err)
 	}
 	source, err := f.log.openSource(cmd)
 	if err != nil {
 		return err
 	}
 	defer source.close()
-	log, err := f.log.checkBy(key, source)
+	log, err := f.log.openTrusted(key, source)
 	if err != nil {
 		return cmp.Or(err, f.print(cmd.OutOrStdout(), audit.WrongKeyReport(source.Namespace())))
 	}
@@ -132,7 +131,7 @@ func (f *verifyFlags) print(w io.Writer, r *audit.Report) error {
 			fault = text.String(r.Fault.Error())
 		}
 		t := text.NewTable("ok", "events", "uncommitted", "commits", "rekeys", "recomputed", "strays", "head", "fault", "not_checked")
-		t.Add(text.String(strconv.FormatBool(r.OK)), text.Int(r.Events), text.Int(r.Uncommitted), text.Int(r.Commits), text.Int(r.Rekeys),
+		t.Add(text.Bool(r.OK), text.Int(r.Events), text.Int(r.Uncommitted), text.Int(r.Commits), text.Int(r.Rekeys),
 			text.Int(r.Recomputed), text.Int(r.Strays), text.String(r.Head.String()), fault, text.String(strings.Join(r.NotChecked, " ")))
 		return t.WriteCSV(w)
 	}
@@ -158,8 +157,8 @@ func (f *verifyFlags) verdict(r *audit.Report) []byte {
 		fmt.Fprintf(&out, "The log has only grown since commit %d.\n", f.since.Commit)
 	}
 	out.WriteString("\nNot checked:\n")
-	for _, gap := range r.NotChecked {
-		fmt.Fprintf(&out, "- %s\n", gap)
+	for _, caveat := range r.NotChecked {
+		fmt.Fprintf(&out, "- %s\n", caveat)
 	}
 	return out.Bytes()
 }

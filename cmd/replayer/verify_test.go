@@ -187,7 +187,7 @@ Not checked:
 	}
 }
 
-func TestAnotherKeyringIsNoFaultOfTheLog(t *testing.T) {
+func TestAnotherKeyringIsNotReportedAsAFault(t *testing.T) {
 	saveLog(t, officeLog(t))
 	if err := cmp.Or(os.Mkdir("data", 0o700), keyring.In("data").Create()); err != nil {
 		t.Fatal(err)

@@ -7,14 +7,14 @@ import (
 	"github.com/keygrove/keygrove/internal/base/text"
 )
 
-// notChecked lists what the verdict does not cover.
+// notChecked lists what the report does not cover.
 func (v *verification) notChecked() []string {
-	var gaps []string
-	add := func(format string, args ...any) { gaps = append(gaps, fmt.Sprintf(format, args...)) }
+	var caveats []string
+	add := func(format string, args ...any) { caveats = append(caveats, fmt.Sprintf(format, args...)) }
 	for id, rekeys := range v.MissingMasters {
 		add("The key material of %s: master %s is not in the keyring.", text.Count(rekeys, "rekey"), id)
 	}
-	slices.Sort(gaps)
+	slices.Sort(caveats)
 	if v.options.Masters == nil {
 		add("The key material in rekeys: that needs the keyring.")
 	}
@@ -44,5 +44,5 @@ func (v *verification) notChecked() []string {
 		add("That no commits later than the earlier head, commit %d, were cut off the end.", since.Commit)
 	}
 	add("Who asked for an event: its actor and reason are the publisher's claim, and its publisher is the NATS server's.")
-	return gaps
+	return caveats
 }

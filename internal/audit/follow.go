@@ -20,17 +20,17 @@ const (
 	maxOutage = time.Minute
 )
 
-// A Follower goes on from where a Log's replay of a server ended.
+// A Follower continues from where a Log's replay of a server ended.
 type Follower struct {
 	*Log
 	Server *ops.Log
 }
 
 // Replay waits until the rekey stream has grown, and folds the new commits with the
-// checks of [Log.Replay]. It can be called again and again.
+// checks of [Log.Replay]. It can be called repeatedly.
 func (f Follower) Replay(ctx context.Context, o Observer) error {
 	from := f.reader.assembler.Tip().Seq
-	rekeyEnd, membershipEnd, err := f.awaitGrowth(ctx, from)
+	rekeyEnd, membershipEnd, err := f.awaitNewRecords(ctx, from)
 	if err != nil {
 		return err
 	}
@@ -41,9 +41,9 @@ func (f Follower) Replay(ctx context.Context, o Observer) error {
 	return f.checkLoose()
 }
 
-func (f Follower) awaitGrowth(ctx context.Context, from uint64) (rekeyEnd, membershipEnd uint64, err error) {
+func (f Follower) awaitNewRecords(ctx context.Context, from uint64) (rekeyEnd, membershipEnd uint64, err error) {
 	for answered := time.Now(); ; {
-		// In this order, so that every event that a commit covers is within reach.
+		// In this order, so that the membership stream is read at least as far as any commit covers.
 		if rekeyEnd, err = f.Server.RekeyEnd(ctx); err == nil && rekeyEnd > from {
 			membershipEnd, err = f.Server.Membership.Last(ctx)
 		} else if err == nil && rekeyEnd < from {

@@ -30,7 +30,7 @@ type Log struct {
 	trusted  bool
 	strays   uint64
 	tail     Tail
-	// respelled are the events for whose exact subjects no commit vouches yet.
+	// respelled are the events whose exact subjects no commit hashes yet.
 	respelled []uint64
 	// keys is zero unless the Log is trusted.
 	keys trust.Set
@@ -59,7 +59,7 @@ func OpenUntrusted(source Source) (*Log, error) {
 }
 
 // readFirst returns the two records that start every log: a master and its commit.
-// A Source repeats its error, so the replay will meet any, and name its place.
+// A Source repeats its error, so the replay will get any again, and report its place.
 func readFirst(source Source) (first []events.Record) {
 	for len(first) < 2 {
 		record, err := source.Next(archive.Rekey)
@@ -71,7 +71,8 @@ func readFirst(source Source) (first []events.Record) {
 	return first
 }
 
-// claimedKey asks both records to agree, so that a change to one is still a fault.
+// claimedKey requires both records to have one key, so that a change to one of them is
+// reported as a fault and not as a wrong key.
 func claimedKey(ns events.Namespace, first []events.Record) (trust.Key, bool) {
 	if len(first) < 2 {
 		return trust.Key{}, false
@@ -91,7 +92,7 @@ func newLog(source Source, key trust.Key, first []events.Record) *Log {
 	}
 }
 
-// Only has the replay fold one group, and merely check the hashes of the others.
+// Only makes the replay fold one group, and check only the hashes of the others.
 func (l *Log) Only(group string) { l.reader.assembler.Only(group) }
 
 // Trusted reports whether the key came from outside the log.

@@ -18,7 +18,7 @@ type Event struct {
 	*events.Message
 }
 
-// A Commit is a step of a replay.
+// A Commit describes one commit to an [Observer].
 type Commit struct {
 	Number uint64
 	Time   time.Time // by the coordinator's clock
@@ -58,7 +58,7 @@ type Rekey struct {
 	Keys, Bytes int
 }
 
-// ErrStop is how an [Observer] ends a replay without an error.
+// ErrStop, returned by an [Observer], ends a replay without an error.
 var ErrStop = errors.New("stop the replay")
 
 // An Observer is told of each step of a replay. Any of its functions may be nil, and
@@ -69,8 +69,8 @@ type Observer struct {
 	After  func(*Commit) error
 }
 
-// Filled returns o with a function that does nothing in place of each nil.
-func (o Observer) Filled() Observer {
+// WithDefaults returns o with a function that does nothing in place of each nil.
+func (o Observer) WithDefaults() Observer {
 	ignore := func(*Commit) error { return nil }
 	if o.Before == nil {
 		o.Before = ignore
@@ -86,7 +86,19 @@ func (o Observer) Filled() Observer {
 
 // Then returns an Observer that also calls after, once o has been told of a commit's end.
 func (o Observer) Then(after func(*Commit) error) Observer {
-	first := o.Filled().After
+	first := o.WithDefaults().After
 	o.After = func(c *Commit) error { return cmp.Or(first(c), after(c)) }
 	return o
+}
+
+// maxClaimAhead allows for a claimed time whose zone was not stated.
+const maxClaimAhead = 24 * time.Hour
+
+// Claimed returns when the publisher says that the change first happened. It is zero if
+// the event does not say, or says a time after it was stored. It is for statistics only.
+func (e Event) Claimed() time.Time {
+	if claim := e.Event.Time; claim.Sub(e.Time) <= maxClaimAhead {
+		return claim
+	}
+	return time.Time{}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// A reader gives a Source's records to a replay, and names the place of any damage.
+// A reader gives a Source's records to a replay, and reports any damage as a fault.
 type reader struct {
 	source    Source
 	unread    []events.Record // of the rekey stream, taken from the source early
@@ -26,13 +26,13 @@ func (r *reader) rekeyRecords(yield func(events.Record, error) bool) {
 	}
 	for {
 		record, err := r.source.Next(archive.Rekey)
-		if errors.Is(err, io.EOF) || !yield(record, r.place(archive.Rekey, err)) || err != nil {
+		if errors.Is(err, io.EOF) || !yield(record, r.locate(archive.Rekey, err)) || err != nil {
 			return
 		}
 	}
 }
 
-// committedEvents is asked only for events that a commit covers, so it never simply ends.
+// committedEvents is read only as far as a commit covers, so the end of the stream is a fault.
 func (r *reader) committedEvents(yield func(events.Record, error) bool) {
 	for {
 		record, err := r.source.Next(archive.Membership)
@@ -40,7 +40,7 @@ func (r *reader) committedEvents(yield func(events.Record, error) bool) {
 			err = r.missingEvent(r.assembler.Head().Commit)
 		}
 		if err != nil {
-			yield(record, r.place(archive.Membership, err))
+			yield(record, r.locate(archive.Membership, err))
 			return
 		}
 		if r.lastEvent = record.Seq; !yield(record, nil) {
@@ -49,7 +49,8 @@ func (r *reader) committedEvents(yield func(events.Record, error) bool) {
 	}
 }
 
-// missingEvent reports the fault at the record that an archive has instead, if that one is a repeat.
+// missingEvent returns the fault for an event that is absent. If an archive has a repeated
+// rekey record in its place, the fault is at that record.
 func (r *reader) missingEvent(commit uint64) error {
 	if record, err := r.source.Next(archive.Rekey); err == nil && record.Seq <= r.last(archive.Rekey) {
 		return r.faultAt(archive.Rekey, record.Seq, fmt.Sprintf("the record comes again, among the events of commit %d", commit))
@@ -64,8 +65,8 @@ func (r *reader) last(s archive.Stream) uint64 {
 	return r.assembler.Tip().Seq
 }
 
-// place turns damage to an archive into a fault at the record that was due.
-func (r *reader) place(s archive.Stream, err error) error {
+// locate turns damage to an archive into a fault at the record that was expected.
+func (r *reader) locate(s archive.Stream, err error) error {
 	if damage, ok := errors.AsType[*archive.DamageError](err); ok {
 		return r.fault(s, damage.Error())
 	}

@@ -12,7 +12,7 @@ import (
 
 // Replay folds the committed events. It checks each commit's signature and hashes,
 // and that each receipt and each rekey's structure is what the fold gives. An error
-// that is the log's fault is a [*ledger.Fault].
+// in the log itself is a [*ledger.Fault].
 func (l *Log) Replay(ctx context.Context, o Observer) error {
 	return l.replay(ctx, ledger.Checks{}, o)
 }
@@ -44,7 +44,7 @@ func (l *Log) replay(ctx context.Context, checks ledger.Checks, o Observer) erro
 }
 
 func (l *Log) foldAll(ctx context.Context, rekey, membership ledger.Records, checks ledger.Checks, o Observer) error {
-	o, checks.Keys = o.Filled(), l.keys
+	o, checks.Keys = o.WithDefaults(), l.keys
 	checks.Applied = func(e *ledger.Entry, result projection.Result) error {
 		if e.Respelled != "" {
 			l.respelled = append(l.respelled, e.Seq)
@@ -66,7 +66,7 @@ func (l *Log) fold(batch *ledger.Batch, checks ledger.Checks, o Observer) error 
 		return err
 	}
 	if batch.Commit.Rules > 1 {
-		l.respelled = nil // this commit vouches for them
+		l.respelled = nil // this commit hashes their exact subjects
 	}
 	if step.Installed != nil && step.Installed.Recovery {
 		commit.Recovery = &Recovery{Commit: commit.Number, AfterEvent: commit.Through, Time: commit.Time, Since: l.headTime}

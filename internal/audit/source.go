@@ -26,7 +26,7 @@ type Source interface {
 	Namespace() events.Namespace
 	// Next returns io.EOF if no record of this stream comes next.
 	Next(archive.Stream) (events.Record, error)
-	// End, after the last record, returns how far the streams were said to reach.
+	// End, after the last record, returns the last sequences that the server or the archive's trailer gave.
 	End() (archive.Ends, error)
 }
 
@@ -51,7 +51,7 @@ type readFunc func(s *ops.Stream, ctx context.Context, after, through uint64) it
 
 func openLive(ctx context.Context, log *ops.Log, read readFunc) (*Live, error) {
 	l := &Live{namespace: log.Namespace}
-	// In this order, so that every event that a commit covers is within reach.
+	// In this order, so that the membership stream is read at least as far as any commit covers.
 	var err error
 	if l.ends.Rekey, err = log.RekeyEnd(ctx); err == nil {
 		l.ends.Membership, err = log.Membership.Last(ctx)
@@ -82,53 +82,53 @@ func (l *Live) End() (archive.Ends, error) { return l.ends, nil }
 
 // Close stops reading.
 func (l *Live) Close() {
-	l.membership.runs.Stop()
-	l.rekey.runs.Stop()
+	l.membership.chunks.Stop()
+	l.rekey.chunks.Stop()
 }
 
-// A liveStream reads ahead, in runs that bound both its memory and its channel traffic.
+// A liveStream reads ahead, in chunks, to bound its memory and to send less often on a channel.
 type liveStream struct {
-	runs *feed.Feed[[]events.Record]
-	run  []events.Record
+	chunks *feed.Feed[[]events.Record]
+	chunk  []events.Record
 }
 
 const (
-	runRecords = 1024
-	runBytes   = 1 << 20
-	runsAhead  = 8
+	chunkRecords = 1024
+	chunkBytes   = 1 << 20
+	chunksAhead  = 8
 )
 
 func (s *liveStream) start(ctx context.Context, read readFunc, stream *ops.Stream, through uint64) {
-	s.runs = feed.Start(ctx, runsAhead, func(ctx context.Context) iter.Seq2[[]events.Record, error] {
-		return inRuns(read(stream, ctx, 0, through))
+	s.chunks = feed.Start(ctx, chunksAhead, func(ctx context.Context) iter.Seq2[[]events.Record, error] {
+		return inChunks(read(stream, ctx, 0, through))
 	})
 }
 
 func (s *liveStream) next() (r events.Record, err error) {
-	for len(s.run) == 0 {
-		if s.run, err = s.runs.Next(); err != nil {
+	for len(s.chunk) == 0 {
+		if s.chunk, err = s.chunks.Next(); err != nil {
 			return r, err
 		}
 	}
-	r, s.run = s.run[0], s.run[1:]
+	r, s.chunk = s.chunk[0], s.chunk[1:]
 	return r, nil
 }
 
-func inRuns(records iter.Seq2[events.Record, error]) iter.Seq2[[]events.Record, error] {
+func inChunks(records iter.Seq2[events.Record, error]) iter.Seq2[[]events.Record, error] {
 	return func(yield func([]events.Record, error) bool) {
-		run, size := make([]events.Record, 0, runRecords), 0
+		chunk, size := make([]events.Record, 0, chunkRecords), 0
 		for r, err := range records {
 			if err != nil {
 				yield(nil, err)
 				return
 			}
-			if run, size = append(run, r), size+len(r.Data); len(run) == runRecords || size >= runBytes {
-				if !yield(run, nil) {
+			if chunk, size = append(chunk, r), size+len(r.Data); len(chunk) == chunkRecords || size >= chunkBytes {
+				if !yield(chunk, nil) {
 					return
 				}
-				run, size = make([]events.Record, 0, runRecords), 0
+				chunk, size = make([]events.Record, 0, chunkRecords), 0
 			}
 		}
-		yield(run, nil)
+		yield(chunk, nil)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// A Tail counts what follows the last commit, for which nothing vouches.
+// A Tail counts what follows the last commit, which no signature covers.
 type Tail struct {
 	Events uint64 // not yet committed
 	Strays uint64 // records of the rekey stream
@@ -18,7 +18,7 @@ type Tail struct {
 
 // checkTail runs once the reader's goroutine has ended.
 func (l *Log) checkTail() error {
-	if err := l.reader.finish(); err != nil {
+	if err := l.reader.readTail(); err != nil {
 		return err
 	}
 	if err := l.checkLoose(); err != nil {
@@ -28,7 +28,7 @@ func (l *Log) checkTail() error {
 	return nil
 }
 
-// checkLoose lets strays follow a commit. But a stream with no commit at all is not this key's log.
+// checkLoose allows stray records after a commit. But a stream with no commit at all is not this key's log.
 func (l *Log) checkLoose() error {
 	if assembler := l.reader.assembler; l.head.Commit == 0 || l.ledger.CheckLoose(assembler.Loose()) != nil {
 		return assembler.End()
@@ -36,40 +36,40 @@ func (l *Log) checkLoose() error {
 	return nil
 }
 
-// finish reads the events that no commit covers, and checks that both streams reach
-// as far as they were said to.
-func (r *reader) finish() error {
-	var gap error
+// readTail reads the events that no commit covers, and checks that both streams reach
+// as far as the source says.
+func (r *reader) readTail() error {
+	var missing error
 	for {
 		record, err := r.source.Next(archive.Membership)
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return cmp.Or(gap, r.place(archive.Membership, err))
+			return cmp.Or(missing, r.locate(archive.Membership, err))
 		}
-		if gap != nil {
+		if missing != nil {
 			continue
 		}
-		if gap = (ledger.Tip{Seq: r.lastEvent}).CheckNext(archive.Membership.In(r.source.Namespace()), record); gap == nil {
+		if missing = (ledger.Tip{Seq: r.lastEvent}).CheckNext(archive.Membership.In(r.source.Namespace()), record); missing == nil {
 			r.lastEvent++
 		} else if record.Seq <= r.lastEvent {
-			return gap // a repeat, which nothing further on can explain
+			return missing // a repeat, which nothing further on can explain
 		}
 	}
-	if err := cmp.Or(r.checkUninterrupted(), gap); err != nil {
+	if err := cmp.Or(r.checkRekeysEnded(), missing); err != nil {
 		return err
 	}
 	ends, err := r.source.End()
 	if err != nil {
-		return r.place(archive.Rekey, err)
+		return r.locate(archive.Rekey, err)
 	}
 	return cmp.Or(r.checkEnd(archive.Rekey, ends.Rekey), r.checkEnd(archive.Membership, ends.Membership))
 }
 
-// checkUninterrupted returns a fault if an archive's rekey stream goes on after events
+// checkRekeysEnded returns a fault if an archive's rekey stream goes on after events
 // that no commit covers. The next commit tells a damaged record from a moved one.
-func (r *reader) checkUninterrupted() error {
-	due := r.last(archive.Rekey) + 1
+func (r *reader) checkRekeysEnded() error {
+	expected := r.last(archive.Rekey) + 1
 	for record, err := range r.rekeyRecords {
 		var batch *ledger.Batch
 		if err == nil {
@@ -81,10 +81,10 @@ func (r *reader) checkUninterrupted() error {
 			break
 		}
 	}
-	if r.last(archive.Rekey) < due {
+	if r.last(archive.Rekey) < expected {
 		return nil
 	}
-	return r.faultAt(archive.Rekey, due, "the record is out of place: events that no commit covers come before it")
+	return r.faultAt(archive.Rekey, expected, "the record is out of place: events that no commit covers come before it")
 }
 
 func (r *reader) checkEnd(s archive.Stream, end uint64) error {

@@ -43,7 +43,7 @@ type Report struct {
 	// Strays counts the records in the rekey stream that no coordinator committed.
 	Strays     uint64     `json:"strays"`
 	Recoveries []Recovery `json:"recoveries"`
-	// NotChecked says in sentences what an OK does not cover.
+	// NotChecked lists, as sentences, what OK does not cover.
 	NotChecked []string `json:"not_checked"`
 }
 
@@ -62,7 +62,7 @@ func Verify[K signed.Keys](ctx context.Context, log *ops.Log, keys K, o Options)
 }
 
 // Verify replays the whole log with every check. The error is nil only if the log is
-// sound. If it is a [*ledger.Fault], there is a Report too; any other is no verdict.
+// intact. With a [*ledger.Fault] there is a Report too. Any other error says nothing about the log.
 func (l *Log) Verify(ctx context.Context, o Options) (*Report, error) {
 	if !l.trusted {
 		return nil, errors.New("a log cannot be verified by the key that it claims for itself")
@@ -89,7 +89,7 @@ func (l *Log) Verify(ctx context.Context, o Options) (*Report, error) {
 	return &v.Report, err
 }
 
-// WrongKeyReport is the verdict on a log that [Open] refused with [ErrWrongKey].
+// WrongKeyReport is the report on a log that [Open] refused with [ErrWrongKey].
 func WrongKeyReport(ns events.Namespace) *Report {
 	v := verification{log: &Log{}, Report: emptyReport(ns)}
 	v.Fault = v.fault(1, ErrWrongKey.Error())

@@ -68,9 +68,9 @@ func TestReportCountsWhatWasAndWasNotChecked(t *testing.T) {
 		r.Head.String() != l.Head().String() || len(r.Recoveries) != 1 || r.Recoveries[0].AfterEvent != 4 {
 		t.Errorf("%+v", r)
 	}
-	for _, gap := range []string{"needs the keyring", "1 event after sequence 4", "2 records", "lost after event 4", "needs an earlier head"} {
-		if !mentions(r, gap) {
-			t.Errorf("%q is not among %q", gap, r.NotChecked)
+	for _, caveat := range []string{"needs the keyring", "1 event after sequence 4", "2 records", "lost after event 4", "needs an earlier head"} {
+		if !mentions(r, caveat) {
+			t.Errorf("%q is not among %q", caveat, r.NotChecked)
 		}
 	}
 }
@@ -130,7 +130,7 @@ func TestAnEarlierHeadProvesGrowth(t *testing.T) {
 	}
 }
 
-func TestALogCannotVouchForItself(t *testing.T) {
+func TestALogIsNotVerifiedByItsOwnKey(t *testing.T) {
 	l, other := smallLog(t, 1), smallLog(t, 2)
 	if _, err := audit.Open(audittest.Source(other), l.Signer.Key); !errors.Is(err, audit.ErrWrongKey) {
 		t.Errorf("another coordinator's log: %v", err)
@@ -224,7 +224,7 @@ func TestEventsAreTheCommittedOnes(t *testing.T) {
 	}
 }
 
-func TestAnInterruptedReplayIsNoVerdict(t *testing.T) {
+func TestAnInterruptedReplayGivesNoReport(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	log := audittest.Open(t, smallLog(t, 1))
 	log.Progress = func(uint64) { cancel() }

@@ -1,9 +1,7 @@
 package compare
 
 import (
-	"bufio"
 	"bytes"
-	"fmt"
 	"io"
 	"runtime"
 	"testing"
@@ -17,19 +15,7 @@ func churn(t testing.TB, members, changes int) io.Reader {
 	file, pipe := io.Pipe()
 	t.Cleanup(func() { _ = file.Close() })
 	go func() {
-		w := bufio.NewWriter(pipe)
-		_, err := fmt.Fprintln(w, "time,op,member,weight")
-		now := 1_700_000_000
-		for e := range (simulate.Config{Members: members, Changes: changes, Seed: 1}).Traffic(0) {
-			if now++; err != nil {
-				break
-			} else if e.Join {
-				_, err = fmt.Fprintf(w, "%d,join,m%d,%de-6\n", now, e.Member, e.Weight)
-			} else {
-				_, err = fmt.Fprintf(w, "%d,leave,m%d\n", now, e.Member)
-			}
-		}
-		pipe.CloseWithError(w.Flush())
+		pipe.CloseWithError(simulate.Config{Members: members, Changes: changes, Seed: 1}.WriteTrace(t.Context(), pipe))
 	}()
 	return file
 }

@@ -1,8 +1,9 @@
 // Package compare runs placement algorithms side by side over the same traffic, in
-// one pass and in memory that follows the live membership.
+// one pass and in memory proportional to the current membership.
 package compare
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/audit"
 	"github.com/keygrove/keygrove/internal/tracefile/trace"
 	"github.com/keygrove/keygrove/projection"
 	"github.com/keygrove/keygrove/tree"
@@ -20,9 +22,9 @@ import (
 
 // An Event is a row of a trace or a record of a log.
 type Event struct {
-	Seq   uint64    // rises from event to event
-	Place uint64    // what findings call it: its line, or its sequence
-	Time  time.Time // may be zero
+	Seq      uint64    // rises from event to event
+	Position uint64    // its line or its sequence, for findings
+	Time     time.Time // may be zero
 	events.Message
 }
 
@@ -31,7 +33,7 @@ func FromTrace(rows iter.Seq2[trace.Row, error]) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
 		var seq uint64
 		for row, err := range rows {
-			if seq++; !yield(Event{Seq: seq, Place: uint64(row.Line), Time: row.Time, Message: row.Message}, err) {
+			if seq++; !yield(Event{Seq: seq, Position: uint64(row.Line), Time: row.Time, Message: row.Message}, err) {
 				return
 			}
 		}
@@ -43,7 +45,7 @@ type Config struct {
 	Algorithms []tree.Algorithm
 	Baseline   tree.Algorithm  // one of Algorithms
 	Windows    []time.Duration // batch windows to try, each above zero
-	// Deployed says that the traffic is a log, whose groups do run what it configures.
+	// Deployed says that the traffic is a log, so the algorithms that it configures are really in use.
 	Deployed bool
 	Progress func(events int64)
 }
@@ -64,7 +66,7 @@ func Run(ctx context.Context, traffic iter.Seq2[Event, error], c Config) (*Repor
 		if err != nil {
 			return nil, err
 		}
-		r.take(&e)
+		r.add(&e)
 		if r.summary.Events%chunkSize == 0 {
 			if err := ctx.Err(); err != nil {
 				return nil, err
@@ -82,17 +84,17 @@ func Run(ctx context.Context, traffic iter.Seq2[Event, error], c Config) (*Repor
 	return r.report(), nil
 }
 
-// A comparison is one that is under way.
+// A comparison is the state of one [Run].
 type comparison struct {
 	Config
-	// recorded folds the events as they were given, and so decides each outcome.
-	recorded *projection.State
-	groups   map[string]*group
-	findings trace.Findings
-	summary  Summary
-	members  int
-	untimed  int // imported events that do not carry their rows' times
-	now      time.Time
+	// configured folds the events with the settings that they configure, and decides each outcome.
+	configured *projection.State
+	groups     map[string]*group
+	findings   trace.Findings
+	summary    Summary
+	members    int
+	untimed    int // imported events that do not carry their rows' times
+	now        time.Time
 
 	meters  map[tree.Algorithm]*meter
 	batches map[tree.Algorithm][]*batcher
@@ -101,11 +103,11 @@ type comparison struct {
 
 func newComparison(c Config) *comparison {
 	r := &comparison{
-		Config:   c,
-		recorded: projection.New(projection.DefaultSettings()),
-		groups:   map[string]*group{},
-		meters:   map[tree.Algorithm]*meter{tree.Balanced: newMeter(tree.Balanced)}, // classic LKH's tree
-		batches:  map[tree.Algorithm][]*batcher{},
+		Config:     c,
+		configured: projection.New(projection.DefaultSettings()),
+		groups:     map[string]*group{},
+		meters:     map[tree.Algorithm]*meter{tree.Balanced: newMeter(tree.Balanced)}, // classic LKH's tree
+		batches:    map[tree.Algorithm][]*batcher{},
 	}
 	for _, a := range c.Algorithms {
 		r.meters[a] = newMeter(a)
@@ -116,16 +118,16 @@ func newComparison(c Config) *comparison {
 	return r
 }
 
-func (r *comparison) take(e *Event) {
+func (r *comparison) add(e *Event) {
 	s := &r.summary
 	s.Events++
-	r.findings.CheckOrder(e.Place, e.Time)
+	r.findings.CheckOrder(e.Position, e.Time)
 	configures := e.Event.Op == events.OpConfigure
 	if configures {
-		r.recorded.Commit() // so that the next shows whether the settings call for a new key
+		r.configured.Commit() // so that the next Commit shows whether the settings call for a new key
 	}
-	result := r.recorded.Apply(e.Seq, &e.Message)
-	r.findings.Count(e.Place, result.Receipt)
+	result := r.configured.Apply(e.Seq, &e.Message)
+	r.findings.Count(e.Position, result.Receipt)
 	switch result.Receipt.Outcome {
 	case events.Rejected:
 		s.Rejected++
@@ -139,12 +141,12 @@ func (r *comparison) take(e *Event) {
 
 	if !e.Time.IsZero() {
 		r.now = e.Time
-		s.span(e.Time)
+		s.Include(e.Time)
 	}
 	if e.Event.Time.IsZero() && strings.HasPrefix(e.Event.ID, "import-") {
 		r.untimed++
 	}
-	if !configures || len(r.recorded.Commit()) > 0 {
+	if !configures || len(r.configured.Commit()) > 0 {
 		r.addChange(e.Event.Op, result)
 	}
 }
@@ -172,7 +174,7 @@ func (r *comparison) addChange(op events.Op, result projection.Result) {
 	r.chunk = append(r.chunk, c)
 }
 
-// flush runs every algorithm on the chunk. They share nothing that they change.
+// flush runs every algorithm on the chunk. They share no mutable state.
 func (r *comparison) flush() {
 	var running sync.WaitGroup
 	run := func(apply func(*change)) {
@@ -190,4 +192,21 @@ func (r *comparison) flush() {
 	}
 	running.Wait()
 	r.chunk = r.chunk[:0]
+}
+
+// FromLog is a log's traffic: that of one group, or with no name of all. An event
+// counts at the time that it claims, if it does.
+func FromLog(log iter.Seq2[audit.Event, error], group string) iter.Seq2[Event, error] {
+	return func(yield func(Event, error) bool) {
+		for e, err := range log {
+			if err != nil {
+				yield(Event{}, err)
+				return
+			}
+			wanted := group == "" || e.Group == group
+			if wanted && !yield(Event{Seq: e.Seq, Position: e.Seq, Time: cmp.Or(e.Claimed(), e.Time), Message: *e.Message}, nil) {
+				return
+			}
+		}
+	}
 }

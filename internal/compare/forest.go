@@ -11,7 +11,7 @@ import (
 	"github.com/keygrove/keygrove/tree"
 )
 
-// A change is an applied event that touches a tree. The projection has judged it and
+// A change is an applied event that touches a tree. The projection has validated it and
 // looked up its names once, so that each algorithm has only its own trees to change.
 type change struct {
 	op      events.Op
@@ -116,7 +116,7 @@ func (f *forest) daily(s *Summary) received.Daily {
 	for _, t := range f.trees {
 		mean.Add(t.group.name, t.group.peakMembers, t.epoch, t.received)
 	}
-	return mean.Over(received.Days(s.From, s.To))
+	return mean.Over(s.Days())
 }
 
 // A batcher commits once for all that arrives within a window of a batch's first event.

@@ -31,19 +31,19 @@ func (m *meter) apply(c *change) {
 		return // reweigh replaces no key
 	}
 	m.total.add(cost)
-	told := int64(t.Len())
+	recipients := int64(t.Len())
 	switch c.op {
 	case events.OpJoin:
 		m.joins.add(cost)
 		if !m.hasSecrecy(c) {
-			told = 1
+			recipients = 1
 		}
 	case events.OpLeave:
 		m.leaves.add(cost)
 	default:
 	}
 	if m.algorithm == tree.Balanced {
-		m.perMember.add(Cost{Messages: told, Keys: told, Bytes: told * (int64(m.eventSize(t, nil)) + keySize)})
+		m.perMember.add(Cost{Messages: recipients, Keys: recipients, Bytes: recipients * (int64(m.eventSize(t, nil)) + keySize)})
 	}
 	m.histogram.add(int(cost.Keys))
 	m.timeline.add(c, cost.Keys)
@@ -81,7 +81,7 @@ func (m *meter) finish() Result {
 		Height:     m.height,
 		MeanDepth:  ratio(m.depth, m.sampled),
 		Entropy:    ratio(m.entropy, m.sampled),
-		EntropyGap: max(0, ratio(m.depth-m.entropy, m.sampled)), // never below, but for rounding
+		EntropyGap: max(0, ratio(m.depth-m.entropy, m.sampled)), // negative only by rounding
 		Histogram:  m.histogram,
 		Timeline:   m.timeline.finish(),
 	}

@@ -26,7 +26,7 @@ type Report struct {
 	Winner tree.Algorithm `json:"winner,omitzero"`
 	// Saved is the share of keys that each group's own winner would save, against the algorithm that it runs.
 	Saved float64 `json:"saved"`
-	// Deployed says that the groups do run those algorithms.
+	// Deployed is that of the [Config].
 	Deployed bool `json:"-"`
 	// Groups are those in which a key changed, the costliest first.
 	Groups   []Group         `json:"groups"`
@@ -36,22 +36,12 @@ type Report struct {
 
 // A Summary describes the traffic.
 type Summary struct {
-	Events      int64     `json:"events"`
-	Applied     int64     `json:"applied"`
-	Rejected    int64     `json:"rejected"`
-	Duplicates  int64     `json:"duplicates"`
-	PeakMembers int       `json:"peak_members"`
-	From        time.Time `json:"from,omitzero"`
-	To          time.Time `json:"to,omitzero"`
-}
-
-func (s *Summary) span(t time.Time) {
-	if s.From.IsZero() || t.Before(s.From) {
-		s.From = t.UTC()
-	}
-	if s.To.IsZero() || t.After(s.To) {
-		s.To = t.UTC()
-	}
+	Events      int64 `json:"events"`
+	Applied     int64 `json:"applied"`
+	Rejected    int64 `json:"rejected"`
+	Duplicates  int64 `json:"duplicates"`
+	PeakMembers int   `json:"peak_members"`
+	received.Span
 }
 
 // A Cost is what goes over the wire.
@@ -141,7 +131,7 @@ func (r *comparison) report() *Report {
 		report.Winner = cheapest(r.Algorithms, projection.DefaultSettings().Algorithm,
 			func(a tree.Algorithm) int64 { return r.meters[a].total.Keys })
 	}
-	r.judgeGroups(report)
+	r.pickGroupWinners(report)
 	if r.Deployed && r.untimed > 0 && len(r.Windows) > 0 {
 		report.Notes = append(report.Notes, fmt.Sprintf("%s came from files without their own times, and count as "+
 			"happening when they were sent: a batch window may seem to save more than it would", text.Count(r.untimed, "event")))
@@ -149,14 +139,14 @@ func (r *comparison) report() *Report {
 	return report
 }
 
-func (r *comparison) judgeGroups(report *Report) {
-	barred := 0
+func (r *comparison) pickGroupWinners(report *Report) {
+	withoutSecrecy := 0
 	var currentKeys, winnersKeys int64
-	for g := range r.recorded.Groups() {
+	for g := range r.configured.Groups() {
 		choices := r.Algorithms
 		if i := slices.Index(choices, tree.Reshape); i >= 0 && !g.Settings.BackwardSecrecy {
 			choices = slices.Delete(slices.Clone(choices), i, i+1)
-			barred++
+			withoutSecrecy++
 		}
 		own := r.groups[g.Name]
 		if len(choices) == 0 || own == nil {
@@ -178,13 +168,13 @@ func (r *comparison) judgeGroups(report *Report) {
 	}
 	report.Saved = ratio(currentKeys-winnersKeys, currentKeys)
 	slices.SortStableFunc(report.Groups, func(a, b Group) int { return cmp.Compare(b.Keys, a.Keys) })
-	if barred > 0 {
+	if withoutSecrecy > 0 {
 		report.Notes = append(report.Notes, fmt.Sprintf("reshape needs backward secrecy, so it is measured with that on, "+
-			"and is not offered to groups that have it off (%d here)", barred))
+			"and is not offered to groups that have it off (%d here)", withoutSecrecy))
 	}
 }
 
-// cheapest breaks a tie for the algorithm in use, so that nobody switches for nothing.
+// cheapest breaks a tie for the algorithm in use, so that no needless switch is advised.
 func cheapest(choices []tree.Algorithm, current tree.Algorithm, keys func(tree.Algorithm) int64) tree.Algorithm {
 	best := choices[0]
 	for _, a := range choices {

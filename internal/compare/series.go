@@ -12,7 +12,7 @@ func (h *Histogram) add(keys int) {
 	(*h)[keys]++
 }
 
-// percentile returns the fewest keys that so many in a hundred changes stay within.
+// percentile returns the least number of keys that this percentage of changes do not exceed.
 func (h *Histogram) percentile(percent int64) int {
 	var total, seen int64
 	for _, count := range *h {
@@ -61,7 +61,7 @@ func (t *timeline) merge() {
 	t.merges++
 }
 
-// finish folds a short last period into the one before: its mean would be noise.
+// finish merges a short last period into the one before: its mean would be noise.
 func (t *timeline) finish() []Period {
 	if n := len(t.periods); n > 1 && 2*t.periods[n-1].Changes < t.periods[0].Changes {
 		t.periods[n-2].extend(t.periods[n-1])

@@ -97,7 +97,7 @@ func TestReadsOrdinaryForms(t *testing.T) {
 	}
 }
 
-func TestEveryRecordHasOneSpelling(t *testing.T) {
+func TestEveryRecordHasOneEncoding(t *testing.T) {
 	for _, edit := range [][2]string{
 		{`"lab"`, `"a.\nb"`},
 		{`on":1`, `on":0`},

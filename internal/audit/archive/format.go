@@ -1,8 +1,8 @@
 // Package archive reads and writes both streams of a log as one file of JSON Lines: a
-// header, a line for each record, and a trailer. It vouches for nothing but the form.
+// header, a line for each record, and a trailer. It checks only the syntax.
 //
 // This is a stored format, which docs/audit.md specifies. Every line has one valid
-// spelling, so no byte of a record can change without changing the record.
+// encoding, so no byte of a record can change without changing the record.
 package archive
 
 import (
@@ -71,7 +71,7 @@ func (l *line) record() events.Record {
 	return events.Record{Seq: l.Seq, Time: l.Time, Subject: l.Subject + string(l.SubjectBase64), Data: append(l.DataBase64, l.Data...)}
 }
 
-// Lines are spelled out here, so that they do not depend on a JSON library's choices.
+// Lines are encoded by hand, so that they do not depend on a JSON library's choices.
 
 func appendHeader(b []byte, ns events.Namespace) []byte {
 	return fmt.Appendf(b, `{"format":"%s","version":%d,"namespace":"%s"}`, formatName, Version, ns)

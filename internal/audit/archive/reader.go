@@ -30,27 +30,27 @@ const (
 	// maxBlankLines in a row are skipped, as an editor or a mail program may leave them.
 	maxBlankLines = 100
 
-	misspelt = "is not spelled as export writes it: it was edited, or went through a JSON tool"
+	notCanonical = "is not spelled as export writes it: it was edited, or went through a JSON tool"
 )
 
 // A Reader reads an archive in one pass, and holds one line at a time.
 type Reader struct {
-	file      *file
+	file      *countingReader
 	lines     *bufio.Reader
 	namespace events.Namespace
 
-	number        int // of the last line read
-	text, respelt []byte
-	waiting       bool // whether that line is still to be handed out
-	line          line
-	record        events.Record
-	err           error
+	number          int // of the last line read
+	text, canonical []byte
+	peeked          bool // whether that line is yet to be returned
+	line            line
+	record          events.Record
+	err             error
 }
 
 // NewReader reads the header of an archive, gzipped or not. Damage to the header, like
 // any other, is reported by the calls that follow.
 func NewReader(from io.Reader) (*Reader, error) {
-	r := &Reader{file: &file{Reader: from}, number: 1}
+	r := &Reader{file: &countingReader{Reader: from}, number: 1}
 	var err error
 	if r.lines, err = r.file.unpack(); err == nil {
 		r.text, err = readLine(r.lines, nil, maxHeader)
@@ -69,7 +69,7 @@ func NewReader(from io.Reader) (*Reader, error) {
 		r.namespace = h.Namespace
 	}
 	if !bytes.Equal(text, appendHeader(nil, r.namespace)) {
-		r.err = r.damage(misspelt)
+		r.err = r.damage(notCanonical)
 	}
 	return r, nil
 }
@@ -86,7 +86,7 @@ func (r *Reader) Next(s Stream) (events.Record, error) {
 	if r.line.Stream != s {
 		return events.Record{}, io.EOF
 	}
-	r.waiting = false
+	r.peeked = false
 	return r.record, nil
 }
 
@@ -108,7 +108,7 @@ func (r *Reader) End() (Ends, error) {
 
 // peek reads the next line, unless one was read and not yet returned.
 func (r *Reader) peek() error {
-	if r.waiting || r.err != nil {
+	if r.peeked || r.err != nil {
 		return r.err
 	}
 	if r.err = r.read(); r.err == nil {
@@ -116,20 +116,20 @@ func (r *Reader) peek() error {
 	} else if errors.Is(r.err, io.EOF) {
 		r.err = r.damage("is missing: the file is cut short")
 	}
-	r.waiting = true
+	r.peeked = true
 	return r.err
 }
 
 func (r *Reader) read() error {
 	for range maxBlankLines + 1 {
-		if err := r.readAny(); err != nil || len(bytes.TrimSpace(r.text)) > 0 {
+		if err := r.readNext(); err != nil || len(bytes.TrimSpace(r.text)) > 0 {
 			return err
 		}
 	}
 	return fmt.Errorf("line %d of the archive: the empty lines are %w of %d in a row", r.number, ErrLimit, maxBlankLines)
 }
 
-func (r *Reader) readAny() (err error) {
+func (r *Reader) readNext() (err error) {
 	r.number++
 	r.text, err = readLine(r.lines, r.text[:0], MaxLine)
 	switch {
@@ -151,14 +151,14 @@ func (r *Reader) parse() error {
 	r.record = r.line.record()
 	switch {
 	case r.line.End != nil:
-		r.respelt = appendTrailer(r.respelt[:0], *r.line.End)
+		r.canonical = appendTrailer(r.canonical[:0], *r.line.End)
 	case r.line.Stream == Membership || r.line.Stream == Rekey:
-		r.respelt = appendRecord(r.respelt[:0], r.line.Stream, r.record)
+		r.canonical = appendRecord(r.canonical[:0], r.line.Stream, r.record)
 	default:
 		return r.damage("names no stream")
 	}
-	if !bytes.Equal(r.text, r.respelt) {
-		return r.damage(misspelt)
+	if !bytes.Equal(r.text, r.canonical) {
+		return r.damage(notCanonical)
 	}
 	return nil
 }

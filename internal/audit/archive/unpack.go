@@ -14,9 +14,9 @@ import (
 const (
 	// MaxLine holds, in base64, the largest message that a NATS server can take.
 	MaxLine = 96 << 20
-	// A gzipped archive may unpack to ratioGrace bytes, or to maxRatio times its size.
-	maxRatio   = 200
-	ratioGrace = 16 << 20
+	// A gzipped archive may unpack to ratioThreshold bytes, or to maxRatio times its size.
+	maxRatio       = 200
+	ratioThreshold = 16 << 20
 )
 
 // ErrLimit marks a file that is past a limit, whether or not it is damaged.
@@ -29,14 +29,14 @@ var (
 	gzipMagic = []byte{0x1f, 0x8b}
 )
 
-// A file counts what was read, and remembers a failure to read, which is no damage.
-type file struct {
+// A countingReader counts what was read, and remembers a read error, which is not damage to the archive.
+type countingReader struct {
 	io.Reader
 	size int64
 	err  error
 }
 
-func (f *file) Read(p []byte) (int, error) {
+func (f *countingReader) Read(p []byte) (int, error) {
 	n, err := f.Reader.Read(p)
 	if f.size += int64(n); err != nil && !errors.Is(err, io.EOF) {
 		f.err = err
@@ -45,7 +45,7 @@ func (f *file) Read(p []byte) (int, error) {
 }
 
 // unpack returns the file's bytes, gunzipped if need be.
-func (f *file) unpack() (*bufio.Reader, error) {
+func (f *countingReader) unpack() (*bufio.Reader, error) {
 	const bufferSize = 64 << 10
 	plain := bufio.NewReaderSize(f, bufferSize)
 	if start, _ := plain.Peek(len(gzipMagic)); !bytes.Equal(start, gzipMagic) {
@@ -55,17 +55,17 @@ func (f *file) unpack() (*bufio.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return bufio.NewReaderSize(&ratioGuard{unzipped: unzipped, packed: f}, bufferSize), nil
+	return bufio.NewReaderSize(&ratioLimiter{unzipped: unzipped, packed: f}, bufferSize), nil
 }
 
-type ratioGuard struct {
+type ratioLimiter struct {
 	unzipped io.Reader
-	packed   *file
+	packed   *countingReader
 	size     int64
 }
 
-func (g *ratioGuard) Read(p []byte) (int, error) {
-	if g.size > max(ratioGrace, maxRatio*g.packed.size) {
+func (g *ratioLimiter) Read(p []byte) (int, error) {
+	if g.size > max(ratioThreshold, maxRatio*g.packed.size) {
 		return 0, errRatio
 	}
 	n, err := g.unzipped.Read(p)
@@ -74,7 +74,7 @@ func (g *ratioGuard) Read(p []byte) (int, error) {
 }
 
 // readLine appends the next line, less its ending, to b. A line ending is no part
-// of a record, so Windows' will do, and the last line needs none.
+// of a record, so CRLF is accepted, and the last line needs none.
 func readLine(r *bufio.Reader, b []byte, limit int) ([]byte, error) {
 	for {
 		part, err := r.ReadSlice('\n')

@@ -107,10 +107,10 @@ func (c *Change) Details() string {
 	return strings.Join(details, " ")
 }
 
-// pending are the changes of the open commit.
-type pending []*Change
+// uncommitted are the changes of the current commit.
+type uncommitted []*Change
 
-func (p *pending) add(e audit.Event, result projection.Result) *Change {
+func (p *uncommitted) add(e audit.Event, result projection.Result) *Change {
 	c := &Change{
 		Group: strings.Clone(e.Group), Op: events.Op(strings.Clone(string(e.Event.Op))), Member: strings.Clone(e.Event.Member), Origin: originOf(e),
 		Service: strings.Clone(e.Service), Expired: e.Service != "" && e.Publisher == "",
@@ -122,7 +122,7 @@ func (p *pending) add(e audit.Event, result projection.Result) *Change {
 }
 
 // commit fills in what is known only once the commit has ended.
-func (p *pending) commit(c *audit.Commit, state *projection.State) {
+func (p *uncommitted) commit(c *audit.Commit, state *projection.State) {
 	for _, change := range *p {
 		if change.Committed = c.Time; change.Outcome != events.Applied {
 			continue
@@ -160,19 +160,19 @@ type Listing struct {
 // List returns the events that the filter selects, whatever their outcomes.
 func List(ctx context.Context, t Timeline, f Filter) (*Listing, error) {
 	l := &Listing{Events: []*Change{}}
-	var open pending
+	var pending uncommitted
 	return l, t.Replay(ctx, audit.Observer{
 		Event: func(e audit.Event, result projection.Result) error {
 			if e.Time.IsZero() && (!f.From.IsZero() || !f.Until.IsZero()) {
 				return ErrNoTimes
 			}
 			if f.selects(e, result.Receipt.Outcome) {
-				l.Events = append(l.Events, open.add(e, result))
+				l.Events = append(l.Events, pending.add(e, result))
 			}
 			return nil
 		},
 		After: func(c *audit.Commit) error {
-			if open.commit(c, t.State()); c.Recovery != nil {
+			if pending.commit(c, t.State()); c.Recovery != nil {
 				l.Gaps = append(l.Gaps, *c.Recovery)
 			}
 			return nil

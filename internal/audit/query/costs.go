@@ -60,7 +60,7 @@ type groupTraffic struct {
 
 // Costs adds up the rekeys of a timeline.
 func Costs(ctx context.Context, t Timeline, q CostQuery) (*CostReport, error) {
-	a := costsBuilder{CostQuery: q, rows: map[rowKey]*Cost{}, spans: map[string]*span{}, open: map[*projection.Group][]share{}}
+	a := costsBuilder{CostQuery: q, rows: map[rowKey]*Cost{}, spans: map[string]*received.Span{}, pending: map[*projection.Group][]share{}}
 	if err := t.Replay(ctx, audit.Observer{Before: a.before, Event: a.event, After: a.after}); err != nil {
 		return nil, err
 	}
@@ -72,13 +72,13 @@ func Costs(ctx context.Context, t Timeline, q CostQuery) (*CostReport, error) {
 		return cmp.Or(strings.Compare(a.Period, b.Period), strings.Compare(a.Group, b.Group))
 	})
 	for _, row := range report.Results {
-		days := a.spans[row.Period].days()
+		days := a.spans[row.Period].Days()
 		if q.Period == Hour {
 			days = 1.0 / 24
 		}
 		row.finish(days)
 	}
-	report.Total.finish(a.whole.days())
+	report.Total.finish(a.overall.Days())
 	return report, nil
 }
 

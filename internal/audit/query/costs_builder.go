@@ -12,31 +12,17 @@ import (
 
 type rowKey struct{ period, group string }
 
-// A span is from the first change of a period to its last.
-type span struct{ from, to time.Time }
-
-func (s *span) add(t time.Time) {
-	if s.from.IsZero() || t.Before(s.from) {
-		s.from = t
-	}
-	if t.After(s.to) {
-		s.to = t
-	}
-}
-
-func (s *span) days() float64 { return received.Days(s.from, s.to) }
-
 type costsBuilder struct {
 	CostQuery
-	rows  map[rowKey]*Cost
-	total Cost
-	spans map[string]*span // by period
-	whole span
+	rows    map[rowKey]*Cost
+	total   Cost
+	spans   map[string]*received.Span // by period
+	overall received.Span
 
-	// Of the open commit.
+	// Of the current commit.
 	time    time.Time
 	through uint64
-	open    map[*projection.Group][]share
+	pending map[*projection.Group][]share
 }
 
 // A share is the part of a rekey that belongs to one row. One commit of an import can
@@ -59,12 +45,12 @@ func (b *costsBuilder) event(e audit.Event, result projection.Result) error {
 	if g == nil || op == events.OpReweigh || op == events.OpConfigure && result.Keys == 0 || b.Group != "" && b.Group != g.Name {
 		return nil
 	}
-	row, shares := b.row(g, cmp.Or(e.Claimed(), b.time)), b.open[g]
+	row, shares := b.row(g, cmp.Or(e.Claimed(), b.time)), b.pending[g]
 	if len(shares) == 0 || shares[len(shares)-1].row != row {
 		shares = append(shares, share{row: row})
 	}
 	shares[len(shares)-1].weight += int64(max(result.Keys, 1))
-	if b.open[g] = shares; row != nil {
+	if b.pending[g] = shares; row != nil {
 		for _, c := range []*Cost{row, &b.total} {
 			c.Changes++
 			c.Unbatched += int64(result.Keys)
@@ -87,22 +73,22 @@ func (b *costsBuilder) row(g *projection.Group, at time.Time) *Cost {
 		b.rows[key] = &Cost{Period: key.period, Group: key.group}
 	}
 	if b.spans[key.period] == nil {
-		b.spans[key.period] = &span{}
+		b.spans[key.period] = &received.Span{}
 	}
-	b.spans[key.period].add(at)
-	b.whole.add(at)
+	b.spans[key.period].Include(at)
+	b.overall.Include(at)
 	return b.rows[key]
 }
 
 func (b *costsBuilder) after(c *audit.Commit) error {
 	for _, r := range c.Rekeys {
-		if shares := b.open[r.Group]; shares != nil {
+		if shares := b.pending[r.Group]; shares != nil {
 			b.divide(r, shares)
 		} else if b.Group == "" || b.Group == r.Group.Name {
 			b.divide(r, []share{{b.row(r.Group, c.Time), 1}})
 		}
 	}
-	clear(b.open)
+	clear(b.pending)
 	return nil
 }
 

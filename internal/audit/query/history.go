@@ -8,7 +8,7 @@ import (
 	"github.com/keygrove/keygrove/projection"
 )
 
-// A History is all that a log says of one member, oldest first.
+// A History is all the events and memberships of one member, oldest first.
 type History struct {
 	Member      string        `json:"member"`
 	Memberships []*Membership `json:"memberships"`
@@ -42,7 +42,7 @@ type Membership struct {
 type Span struct {
 	KeyID events.KeyID `json:"key_id"`
 	Epochs
-	// Shared counts the first of them, which are from before its time and came by shared history.
+	// Shared counts those from before the identity joined, which it could read by shared history.
 	Shared uint64 `json:"shared_epochs,omitzero"`
 }
 
@@ -69,7 +69,7 @@ func MemberHistory(ctx context.Context, t Timeline, member, group string) (*Hist
 		},
 		After: func(c *audit.Commit) error {
 			h.commit(c, t.State())
-			return h.watch(c)
+			return h.observe(c)
 		},
 	})
 	if err != nil {
@@ -93,11 +93,11 @@ func MemberHistory(ctx context.Context, t Timeline, member, group string) (*Hist
 type historyBuilder struct {
 	History
 	current map[string]*Membership // by group
-	open    pending
+	pending uncommitted
 }
 
 func (h *historyBuilder) add(e audit.Event, result projection.Result) {
-	change := h.open.add(e, result)
+	change := h.pending.add(e, result)
 	h.Events = append(h.Events, change)
 	g := result.Group
 	if g == nil {
@@ -110,7 +110,7 @@ func (h *historyBuilder) add(e audit.Event, result projection.Result) {
 	m := h.current[g.Name]
 	now, present := g.Member(h.Member)
 	if now.KeyID != m.identity.KeyID {
-		m.endIdentity(g.Epoch) // the open commit will start the next
+		m.endIdentity(g.Epoch) // the current commit will start the next
 		m.identity = Span{KeyID: now.KeyID}
 	}
 	if !present {
@@ -119,16 +119,16 @@ func (h *historyBuilder) add(e audit.Event, result projection.Result) {
 	}
 }
 
-// commit notes how far back a new identity may fetch. That is the most that it ever may.
+// commit records the first epoch that a new identity may fetch. That can only move forward later.
 func (h *historyBuilder) commit(c *audit.Commit, state *projection.State) {
-	for _, change := range h.open {
+	for _, change := range h.pending {
 		if m := h.current[change.Group]; m != nil && m.identity.First == 0 {
 			g := state.Group(m.Group)
 			now, _ := g.Member(h.Member)
 			m.identity.First, m.identity.Shared = now.Since, g.Epoch-now.Since
 		}
 	}
-	h.open.commit(c, state)
+	h.pending.commit(c, state)
 }
 
 // endIdentity leaves out an identity that came and went within one commit.

@@ -8,7 +8,7 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// Losses are what may be gone of the epochs that an answer is about.
+// Losses say which of the epochs in an answer may be impossible to fetch, and where the log has gaps.
 type Losses struct {
 	// Retired are those epochs whose master is no longer the current one.
 	Retired []RetiredEpochs `json:"retired_epochs,omitzero"`
@@ -41,7 +41,7 @@ func (e Epochs) String() string {
 	return fmt.Sprintf("epochs %d to %d", e.First, e.Last)
 }
 
-func (l *Losses) watch(c *audit.Commit) error {
+func (l *Losses) observe(c *audit.Commit) error {
 	if c.Recovery != nil {
 		l.Gaps = append(l.Gaps, *c.Recovery)
 	}
@@ -82,7 +82,7 @@ func (l *Losses) CheckKeyring(holds func(rekey.MasterID) bool) {
 	}
 }
 
-// Sentences says what is gone, or may be.
+// Sentences describes each certain or possible loss.
 func (l *Losses) Sentences() (sentences []string) {
 	for _, r := range l.Retired {
 		switch {

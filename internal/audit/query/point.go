@@ -1,4 +1,4 @@
-// Package query answers an auditor's questions by watching one replay of a log or a
+// Package query answers an auditor's questions by observing one replay of a log or a
 // trace: what a group was, who could read it, and what its rekeying cost.
 package query
 
@@ -18,7 +18,7 @@ type Timeline interface {
 	State() *projection.State
 }
 
-// A Point selects a moment by at most one of its fields. The zero value is the end.
+// A Point selects a position in the log by at most one of its fields. The zero value is the end.
 type Point struct {
 	// Sequence is right after this event.
 	Sequence uint64
@@ -28,7 +28,7 @@ type Point struct {
 	Time time.Time
 }
 
-// A Moment is where a Point turned out to be.
+// A Moment is the position in the log that a Point selected.
 type Moment struct {
 	Sequence uint64    `json:"sequence"`
 	Commit   uint64    `json:"commit"`
@@ -46,15 +46,15 @@ type search struct {
 	Point
 	timeline Timeline
 	group    string
-	// watch, if not nil, is told of each event and of each commit's end. The replay then
+	// observer, if not nil, is told of each event and of each commit's end. The replay then
 	// goes on past the Point.
-	watch *audit.Observer
+	observer *audit.Observer
 	// capture is called once, while the timeline's State is that of the Point.
 	capture func(Moment)
 
-	now   Moment // the last commit
-	open  *audit.Commit
-	found bool
+	now     Moment // the last commit
+	current *audit.Commit
+	found   bool
 }
 
 func (s *search) run(ctx context.Context) error {
@@ -76,28 +76,28 @@ func (s *search) run(ctx context.Context) error {
 }
 
 func (s *search) before(c *audit.Commit) error {
-	if s.open = c; !s.Time.IsZero() && c.Time.After(s.Time) {
+	if s.current = c; !s.Time.IsZero() && c.Time.After(s.Time) {
 		s.find(s.now)
 	}
 	return s.stop()
 }
 
 func (s *search) event(e audit.Event, result projection.Result) error {
-	if s.watch != nil {
-		if err := s.watch.Event(e, result); err != nil {
+	if s.observer != nil {
+		if err := s.observer.Event(e, result); err != nil {
 			return err
 		}
 	}
-	if e.Seq == s.Sequence && e.Seq < s.open.Through {
-		// The replay goes on to the commit's end, whose hash vouches for this event.
-		s.find(Moment{Sequence: e.Seq, Commit: s.open.Number, Time: s.open.Time, MidCommit: true})
+	if e.Seq == s.Sequence && e.Seq < s.current.Through {
+		// The replay goes on to the commit's end, whose hash covers this event.
+		s.find(Moment{Sequence: e.Seq, Commit: s.current.Number, Time: s.current.Time, MidCommit: true})
 	}
 	return nil
 }
 
 func (s *search) after(c *audit.Commit) error {
-	if s.watch != nil {
-		if err := s.watch.After(c); err != nil {
+	if s.observer != nil {
+		if err := s.observer.After(c); err != nil {
 			return err
 		}
 	}
@@ -109,7 +109,7 @@ func (s *search) after(c *audit.Commit) error {
 }
 
 func (s *search) stop() error {
-	if s.found && s.watch == nil {
+	if s.found && s.observer == nil {
 		return audit.ErrStop
 	}
 	return nil

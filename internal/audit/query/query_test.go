@@ -22,8 +22,8 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// held describes a group without this package's help.
-func held(g *projection.Group) []Member {
+// membersOf describes a group without this package's help.
+func membersOf(g *projection.Group) []Member {
 	members := []Member{}
 	for m := range g.Members() {
 		members = append(members, Member{m.Name, events.Weight(g.Tree.Weight(m.Leaf)), g.Tree.Depth(m.Leaf), g.Tree.Path(m.Leaf), m.KeyID})
@@ -47,7 +47,7 @@ func churn(t *testing.T, count, maxBatch int, committed func(*ledgertest.Log)) *
 func TestStateIsWhatTheLedgerHeld(t *testing.T) {
 	// Trees do not depend on batching, so a log of single commits shows every sequence.
 	var afterEvent [][]Member
-	churn(t, 150, 1, func(l *ledgertest.Log) { afterEvent = append(afterEvent, held(l.Ledger.State().Group("ops"))) })
+	churn(t, 150, 1, func(l *ledgertest.Log) { afterEvent = append(afterEvent, membersOf(l.Ledger.State().Group("ops"))) })
 
 	type answer struct{ sequence, epoch uint64 }
 	want, epochs := map[Point]answer{}, uint64(0)
@@ -73,7 +73,7 @@ func TestStateIsWhatTheLedgerHeld(t *testing.T) {
 }
 
 func TestStateIsNotGivenFromACommitThatFails(t *testing.T) {
-	l := story(t)
+	l := sampleLog(t)
 	l.Membership[4].Data = nil
 	if _, err := State(t.Context(), audittest.Open(t, l), "ops", Point{Sequence: 4}); !errors.As(err, new(*ledger.Fault)) {
 		t.Errorf("in the damaged commit: %v", err)
@@ -85,7 +85,7 @@ func TestStateIsNotGivenFromACommitThatFails(t *testing.T) {
 
 var keyA, keyB = events.KeyID{1}, events.KeyID{2}
 
-func story(t *testing.T) *ledgertest.Log {
+func sampleLog(t *testing.T) *ledgertest.Log {
 	l := ledgertest.New(t, 1)
 	commit := func(texts ...string) {
 		for _, text := range texts {
@@ -105,7 +105,7 @@ func story(t *testing.T) *ledgertest.Log {
 }
 
 func TestMemberHistory(t *testing.T) {
-	l := story(t)
+	l := sampleLog(t)
 	for member, want := range map[string][][]Span{
 		"alice": {{{keyA, Epochs{1, 2}, 0}, {keyB, Epochs{3, 4}, 0}}, {}, {{keyA, Epochs{6, 7}, 0}}},
 		"bob":   {{{keyA, Epochs{3, 7}, 0}}},
@@ -134,7 +134,7 @@ func TestMemberHistory(t *testing.T) {
 }
 
 func TestReaders(t *testing.T) {
-	l := story(t)
+	l := sampleLog(t)
 	for point, want := range map[Point]string{
 		{Epoch: 1}: "1: alice true 1, bob false 2,",
 		{Epoch: 5}: "5: bob true 2,",
@@ -229,7 +229,7 @@ func TestATraceGivesWhatItsLogWould(t *testing.T) {
 		return NewTrace(trace.NewReader("t", strings.NewReader(file.String()), trace.Options{Group: "ops"}).Rows(), "")
 	}
 	state, err := State(t.Context(), rows(), "ops", Point{})
-	if err != nil || !slices.Equal(state.Members, held(l.Ledger.State().Group("ops"))) {
+	if err != nil || !slices.Equal(state.Members, membersOf(l.Ledger.State().Group("ops"))) {
 		t.Errorf("%+v, %v", state, err)
 	}
 	want := costs(t, l, CostQuery{})

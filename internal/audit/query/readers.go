@@ -42,7 +42,7 @@ type Reader struct {
 // this grows only with the live membership.
 type joins map[tree.Ref]Origin
 
-func (j joins) watch(e audit.Event, result projection.Result) {
+func (j joins) observe(e audit.Event, result projection.Result) {
 	if e.Event.Op == events.OpJoin {
 		j[result.Leaf] = originOf(e)
 	}
@@ -63,10 +63,10 @@ func (j joins) roster(g *projection.Group) []Reader {
 }
 
 // Readers returns who could read a group at an epoch, a time, or the end. It replays the
-// whole log, since what follows the point can open the epoch to others, or lose it.
+// whole log, since later events can share the epoch with newcomers, or retire its master.
 func Readers(ctx context.Context, t Timeline, group string, p Point) (*EpochReaders, error) {
 	r := &readersBuilder{group: group, state: t.State(), joins: joins{}, later: map[identity]Reader{}}
-	s := search{Point: p, timeline: t, group: group, watch: &audit.Observer{Event: r.event, After: r.commit}, capture: r.capture}
+	s := search{Point: p, timeline: t, group: group, observer: &audit.Observer{Event: r.event, After: r.commit}, capture: r.capture}
 	if err := s.run(ctx); err != nil {
 		return nil, err
 	}
@@ -94,8 +94,8 @@ type readersBuilder struct {
 	state *projection.State
 	joins joins
 	later map[identity]Reader
-	// named are the members that the open commit may give a new identity, once the epoch is found.
-	named []string
+	// candidates are the members that the current commit may give a new identity, once the epoch is found.
+	candidates []string
 }
 
 func (r *readersBuilder) capture(at Moment) {
@@ -112,20 +112,20 @@ func (r *readersBuilder) event(e audit.Event, result projection.Result) error {
 	if result.Group == nil || e.Group != r.group {
 		return nil
 	}
-	r.joins.watch(e, result)
+	r.joins.observe(e, result)
 	if r.History = min(r.History, events.Duration(result.Group.Settings.History)); r.History > 0 && !e.Event.KeyID.IsZero() {
-		r.named = append(r.named, strings.Clone(e.Event.Member))
+		r.candidates = append(r.candidates, strings.Clone(e.Event.Member))
 	}
 	return nil
 }
 
 func (r *readersBuilder) commit(c *audit.Commit) error {
-	for _, name := range r.named {
+	for _, name := range r.candidates {
 		m, present := r.state.Group(r.Group).Member(name)
 		if _, listed := r.later[identity{name, m.KeyID}]; present && !listed && !m.KeyID.IsZero() && m.Since <= r.Epoch {
 			r.later[identity{name, m.KeyID}] = r.joins.reader(m)
 		}
 	}
-	r.named = r.named[:0]
-	return r.watch(c)
+	r.candidates = r.candidates[:0]
+	return r.observe(c)
 }

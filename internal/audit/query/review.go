@@ -106,7 +106,7 @@ type reviewBuilder struct {
 	Review
 	state          *projection.State
 	groups         map[string]*reviewedGroup
-	open           pending
+	pending        uncommitted
 	started, ended bool
 }
 
@@ -164,16 +164,16 @@ func (b *reviewBuilder) event(e audit.Event, result projection.Result) error {
 	case b.Group != "" && e.Group != b.Group:
 	case b.ended:
 		if applied && op == events.OpLeave && e.Time.Before(b.Until) {
-			b.LateLeaves = append(b.LateLeaves, b.open.add(e, result))
+			b.LateLeaves = append(b.LateLeaves, b.pending.add(e, result))
 		}
 	case applied:
 		g := b.group(result.Group.Name)
-		if g.joins.watch(e, result); b.started {
-			g.Changes = append(g.Changes, b.open.add(e, result))
+		if g.joins.observe(e, result); b.started {
+			g.Changes = append(g.Changes, b.pending.add(e, result))
 		}
 	case !b.started:
 	case op == "", op == events.OpLeave && (result.Receipt.Outcome == events.Rejected || b.isIn(e.Group, e.Event.Member)):
-		b.RejectedLeaves = append(b.RejectedLeaves, &RejectedLeave{Change: b.open.add(e, result)})
+		b.RejectedLeaves = append(b.RejectedLeaves, &RejectedLeave{Change: b.pending.add(e, result)})
 	}
 	return nil
 }
@@ -186,6 +186,6 @@ func (b *reviewBuilder) group(name string) *reviewedGroup {
 }
 
 func (b *reviewBuilder) after(c *audit.Commit) error {
-	b.open.commit(c, b.state)
+	b.pending.commit(c, b.state)
 	return nil
 }

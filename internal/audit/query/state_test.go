@@ -37,7 +37,7 @@ func TestOneGroupAmongManyIsAsInAWholeReplay(t *testing.T) {
 	for _, name := range names {
 		log, want := audittest.Open(t, l), l.Ledger.State().Group(name)
 		got, err := State(t.Context(), log, name, Point{})
-		if err != nil || got.Epoch != want.Epoch || got.Sequence != l.Head().Membership.Seq || !slices.Equal(got.Members, held(want)) {
+		if err != nil || got.Epoch != want.Epoch || got.Sequence != l.Head().Membership.Seq || !slices.Equal(got.Members, membersOf(want)) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
 		}
 		if folded := len(slices.Collect(log.State().Groups())); folded != 1 {

@@ -44,7 +44,7 @@ func (t *Trace) State() *projection.State { return t.state }
 // Replay implements [Timeline]. It reads to the end even if the observer stops it,
 // since a later row may turn out to belong earlier.
 func (t *Trace) Replay(ctx context.Context, o audit.Observer) error {
-	o = o.Filled()
+	o = o.WithDefaults()
 	stopped := false
 	for row, err := range t.rows {
 		if err = cmp.Or(err, ctx.Err()); err == nil && !stopped {

@@ -19,7 +19,7 @@ const (
 
 // framed adds what NATS puts around a payload, for a subscription whose id has one digit.
 func framed(topic events.Topic, group string, payload int) int64 {
-	size := len("MSG ") + len(events.DefaultNamespace+".") + len(topic+".") + len(group) + len(" 1 0\r\n") + payload + len("\r\n")
+	size := len("MSG ") + len(events.DefaultNamespace+".") + len(topic) + len(".") + len(group) + len(" 1 0\r\n") + payload + len("\r\n")
 	for ; payload > 9; payload /= 10 {
 		size++
 	}
@@ -62,11 +62,27 @@ func (m *Mean) Over(days float64) Daily {
 	return Daily{int64(math.Round(reader)), int64(math.Round(reader + m.head/m.members*float64(day/HeadInterval)))}
 }
 
-// Days returns how long traffic lasted, or 0 if it has no times. Traffic of under a day
-// counts as all of that day's: a burst of a few seconds says nothing about the rest.
-func Days(from, to time.Time) float64 {
-	if from.IsZero() {
+// A Span runs from the earliest time of some traffic to the latest.
+type Span struct {
+	From time.Time `json:"from,omitzero"`
+	To   time.Time `json:"to,omitzero"`
+}
+
+// Include widens the span to include t.
+func (s *Span) Include(t time.Time) {
+	if s.From.IsZero() || t.Before(s.From) {
+		s.From = t.UTC()
+	}
+	if s.To.IsZero() || t.After(s.To) {
+		s.To = t.UTC()
+	}
+}
+
+// Days returns the span's length, or 0 if it has no times. A shorter span than a day counts
+// as a day, so that a burst of a few seconds is not extrapolated.
+func (s Span) Days() float64 {
+	if s.From.IsZero() {
 		return 0
 	}
-	return max(1, float64(to.Unix()-from.Unix())/day.Seconds())
+	return max(1, float64(s.To.Unix()-s.From.Unix())/day.Seconds())
 }

@@ -40,11 +40,11 @@ func TestMeanIsOverMembersAndDays(t *testing.T) {
 	m.Add("a", 3, 1, 1000)
 	m.Add("b", 1, 1, 5000)
 	start := time.Unix(1e9, 0)
-	got := m.Over(Days(start, start.Add(2*day)))
+	got := m.Over(Span{start, start.Add(2 * day)}.Days())
 	if heads := got.Sealer - got.Reader; got.Reader != 1000 || heads != 17280*146 || HeadInterval != coordinator.DefaultHeadInterval {
 		t.Errorf("got %+v, with %d bytes a head", got, heads/17280)
 	}
-	if Days(start, start.Add(time.Second)) != 1 || m.Over(Days(time.Time{}, time.Time{})) != (Daily{}) {
+	if (Span{start, start.Add(time.Second)}).Days() != 1 || m.Over(Span{}.Days()) != (Daily{}) {
 		t.Error("a burst is one day's traffic, and traffic without times has no days")
 	}
 }

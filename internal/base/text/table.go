@@ -19,6 +19,9 @@ type Cell struct {
 // String is a cell that stays text, whatever it holds.
 func String(s string) Cell { return Cell{text: Printable(s)} }
 
+// Bool is "true" or "false".
+func Bool(b bool) Cell { return String(strconv.FormatBool(b)) }
+
 // Int is a whole number.
 func Int[N Integer](n N) Cell {
 	if n < 0 {

@@ -20,7 +20,7 @@ func roundTicks(unit string) plot.TickerFunc {
 		}
 		var ticks []plot.Tick
 		for value := math.Ceil(low/step) * step; value <= high; value += step {
-			n, prefix := text.Scale(math.Abs(value)) // Abs, for the sake of -0
+			n, prefix := text.Scale(math.Abs(value)) // Abs turns -0 into 0
 			ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(n, 'f', -1, 32) + prefix + unit})
 		}
 		return ticks

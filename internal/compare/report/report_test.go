@@ -102,7 +102,7 @@ func TestPageIsSelfContainedAndKeepsTextAsText(t *testing.T) {
 	}
 }
 
-func TestPageStandsOddTraffic(t *testing.T) {
+func TestPageHandlesOddTraffic(t *testing.T) {
 	for _, tc := range []struct {
 		name, file string
 		charts     int

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/keygrove/keygrove/internal/base/text"
@@ -101,7 +100,7 @@ func WriteCSV(w io.Writer, r *compare.Report) error {
 			text.String(string(x.Algorithm)), text.Int(x.Joins), text.Int(x.Leaves), text.Int(x.Rejected), text.Int(x.Keys),
 			text.Float(x.JoinCost, 4), text.Float(x.LeaveCost, 4), text.Float(x.Change, 4), text.Int(x.Messages), text.Int(x.Bytes),
 			text.Int(x.P99), text.Int(x.Worst), text.Int(x.Height), text.Float(x.MeanDepth, 4), text.Float(x.Entropy, 4),
-			text.Float(x.EntropyGap, 4), text.String(strconv.FormatBool(x.Algorithm == r.Winner)),
+			text.Float(x.EntropyGap, 4), text.Bool(x.Algorithm == r.Winner),
 		}
 		for _, b := range x.Batches {
 			row = append(row, text.Int(b.Messages), text.Int(b.Keys), text.Int(b.Bytes))
@@ -149,7 +148,7 @@ func verdict(r *compare.Report) string {
 	}
 }
 
-// deployedVerdict gives the saving against what the groups run, which is all that there is to gain.
+// deployedVerdict gives the saving against what the groups run.
 func deployedVerdict(r *compare.Report) string {
 	g := r.Groups[0]
 	alike := !slices.ContainsFunc(r.Groups, func(other compare.Group) bool { return other.Current != g.Current || other.Winner != g.Winner })

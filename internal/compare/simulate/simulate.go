@@ -10,7 +10,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/keygrove/keygrove/tree"
 )
@@ -73,12 +77,12 @@ func Run(ctx context.Context, c Config) ([]Result, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
-	m := meter{report: c.Progress, total: int64(len(c.Algorithms)) * int64(c.Runs) * c.events()}
+	m := progress{report: c.Progress, total: int64(len(c.Algorithms)) * int64(c.Runs) * c.events()}
 	results := make([]Result, len(c.Algorithms))
 	for i, a := range c.Algorithms {
 		var joins, leaves sample
 		for run := range c.Runs {
-			joinKeys, leaveKeys, err := c.play(ctx, a, run, &m)
+			joinKeys, leaveKeys, err := c.runOnce(ctx, a, run, &m)
 			if err != nil {
 				return nil, err
 			}
@@ -90,18 +94,18 @@ func Run(ctx context.Context, c Config) ([]Result, error) {
 	return results, nil
 }
 
-// play returns the inner keys that a replaces in one run.
-func (c Config) play(ctx context.Context, a tree.Algorithm, run int, m *meter) (joinKeys, leaveKeys int64, err error) {
+// runOnce returns the inner keys that a replaces in one run.
+func (c Config) runOnce(ctx context.Context, a tree.Algorithm, run int, m *progress) (joinKeys, leaveKeys int64, err error) {
 	g := newGroup(c.Members, c.Seed, run)
 	if err := m.advance(ctx, c.Members); err != nil {
 		return 0, 0, err
 	}
 	t, leaves := tree.Huffman(g.weights)
 	for range c.Changes {
-		seat := g.replaceOne()
-		leaveKeys += int64(t.Leave(a, leaves[seat]))
-		leaf, keys := t.Join(a, g.weights[seat])
-		leaves[seat] = leaf
+		slot := g.replaceOne()
+		leaveKeys += int64(t.Leave(a, leaves[slot]))
+		leaf, keys := t.Join(a, g.weights[slot])
+		leaves[slot] = leaf
 		joinKeys += int64(keys)
 		if err := m.advance(ctx, 2); err != nil {
 			return 0, 0, err
@@ -113,13 +117,13 @@ func (c Config) play(ctx context.Context, a tree.Algorithm, run int, m *meter) (
 // events is the number of joins and leaves in one run.
 func (c Config) events() int64 { return int64(c.Members) + 2*int64(c.Changes) }
 
-// meter counts events, and now and then reports them and checks the context.
-type meter struct {
+// progress counts events, and now and then reports them and checks the context.
+type progress struct {
 	report           func(done, total int64)
 	done, due, total int64
 }
 
-func (m *meter) advance(ctx context.Context, events int) error {
+func (m *progress) advance(ctx context.Context, events int) error {
 	const interval = 10_000
 	m.done += int64(events)
 	if m.done < m.due {
@@ -130,4 +134,26 @@ func (m *meter) advance(ctx context.Context, events int) error {
 		m.report(m.done, m.total)
 	}
 	return ctx.Err()
+}
+
+// Estimate is a mean over runs, with its 95% confidence interval Mean ± Margin.
+// A single run gives no interval, and its Margin is 0.
+type Estimate struct {
+	Mean, Margin float64
+}
+
+// sample holds one value for each run. Runs are independent; the changes within
+// a run are not.
+type sample []float64
+
+func (s *sample) add(value float64) { *s = append(*s, value) }
+
+func (s *sample) estimate() Estimate {
+	mean, deviation := stat.MeanStdDev(*s, nil)
+	n := float64(len(*s))
+	if n < 2 {
+		return Estimate{Mean: mean}
+	}
+	t := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975)
+	return Estimate{Mean: mean, Margin: t * deviation / math.Sqrt(n)}
 }

@@ -73,16 +73,16 @@ func TestSeedDecidesResults(t *testing.T) {
 	}
 }
 
-func TestTrafficIsWhatRunPlays(t *testing.T) {
+func TestTrafficIsWhatRunMeasures(t *testing.T) {
 	c := small()
 	c.Runs = 1
 	events := slices.Collect(c.Traffic(0))
-	var founders []tree.Weight
+	var initial []tree.Weight
 	for _, e := range events[:c.Members] {
-		founders = append(founders, e.Weight)
+		initial = append(initial, e.Weight)
 	}
 	for _, want := range mustRun(t, c) {
-		group, leaves := tree.Huffman(founders)
+		group, leaves := tree.Huffman(initial)
 		var joinKeys, leaveKeys float64
 		for _, e := range events[c.Members:] {
 			if e.Join {
@@ -138,7 +138,7 @@ func TestCancelStopsARun(t *testing.T) {
 }
 
 func TestBadConfigIsRefused(t *testing.T) {
-	for want, spoil := range map[string]func(*Config){
+	for want, change := range map[string]func(*Config){
 		"members must be":          func(c *Config) { c.Members = 0 },
 		"changes must be":          func(c *Config) { c.Changes = -1 },
 		"runs must be":             func(c *Config) { c.Runs = MaxRuns + 1 },
@@ -146,7 +146,7 @@ func TestBadConfigIsRefused(t *testing.T) {
 		`unknown algorithm "alg5"`: func(c *Config) { c.Algorithms = []tree.Algorithm{"alg5"} },
 	} {
 		c := small()
-		spoil(&c)
+		change(&c)
 		if _, err := Run(t.Context(), c); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}

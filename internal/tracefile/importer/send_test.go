@@ -210,11 +210,11 @@ func TestAFullStreamStopsAnImportUntilThereIsRoom(t *testing.T) {
 	s, p := servicetest.Start(t), churn(t)
 	sender := newSender(t, s)
 	limit := func(messages int64) {
-		stream, err := sender.JetStream.Stream(t.Context(), sender.Namespace.MembershipStream())
+		stream, err := sender.JetStream.Stream(servicetest.Context(t), sender.Namespace.MembershipStream())
 		must(t, err)
 		config := stream.CachedInfo().Config
 		config.MaxMsgs = messages
-		_, err = sender.JetStream.UpdateStream(t.Context(), config)
+		_, err = sender.JetStream.UpdateStream(servicetest.Context(t), config)
 		must(t, err)
 	}
 	limit(1500)

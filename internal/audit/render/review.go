@@ -1,6 +1,4 @@
-// Package page writes an access review as one HTML page, which needs no other file, no
-// script and no network.
-package page
+package render
 
 import (
 	_ "embed"
@@ -16,7 +14,7 @@ import (
 )
 
 //go:embed review.html
-var source string
+var reviewSource string
 
 var review = template.Must(template.New("review").Funcs(template.FuncMap{
 	"printable": text.Printable,
@@ -29,9 +27,9 @@ var review = template.Must(template.New("review").Funcs(template.FuncMap{
 		}
 		return fmt.Sprintf("%.3f s", *s)
 	},
-}).Parse(source))
+}).Parse(reviewSource))
 
-// WriteReview writes the page.
+// WriteReview writes one HTML page, which needs no other file, no script and no network.
 func WriteReview(w io.Writer, r *query.Review) error { return review.Execute(w, r) }
 
 // A member is a row for someone who was in a group at the period's start, at its end, or at both.

@@ -50,7 +50,7 @@ func TestBytesAreWhatACoordinatorWrites(t *testing.T) {
 	}
 	for _, x := range r.Results {
 		log := ledgertest.New(t, 1)
-		log.Publish(trace.DefaultGroup, `{"op":"configure","algorithm":"`+string(x.Algorithm)+`"}`)
+		log.Publish("simulated", `{"op":"configure","algorithm":"`+string(x.Algorithm)+`"}`)
 		for row, err := range trace.NewReader("f", churn(t, members, changes), trace.Options{}).Rows() {
 			if err != nil {
 				t.Fatal(err)

@@ -1,4 +1,7 @@
-package main
+// Package filter gives a command the arguments [INPUT [OUTPUT]], which are files or the
+// standard streams. It shows progress, writes a file whole or not at all, and escapes
+// what goes to a terminal.
+package filter
 
 import (
 	"bufio"
@@ -18,18 +21,21 @@ import (
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
-var errBinaryToTerminal = cli.Usagef("the output is binary: send it to a file or a pipe")
+const maxTerminalOutput = 256 << 20
 
-// pathArgument returns "" for a standard stream.
-func pathArgument(args []string, i int) string {
+// ErrBinaryToTerminal refuses to print binary output.
+var ErrBinaryToTerminal = cli.Usagef("the output is binary: send it to a file or a pipe")
+
+// Path returns the path in argument i, or "" for a standard stream.
+func Path(args []string, i int) string {
 	if i >= len(args) || args[i] == "-" {
 		return ""
 	}
 	return args[i]
 }
 
-// withFiles runs a command on its arguments INPUT and OUTPUT.
-func withFiles(cmd *cobra.Command, force bool, run func(*input, *output) error) error {
+// Run runs a command on its arguments INPUT and OUTPUT.
+func Run(cmd *cobra.Command, force bool, run func(*Input, *Output) error) error {
 	args := cmd.Flags().Args()
 	for _, arg := range args {
 		if arg == "" { // probably a variable that is not set
@@ -37,7 +43,7 @@ func withFiles(cmd *cobra.Command, force bool, run func(*input, *output) error) 
 		}
 	}
 	source, name := cmd.InOrStdin(), "standard input"
-	if path := pathArgument(args, 0); path != "" {
+	if path := Path(args, 0); path != "" {
 		file, err := os.Open(path)
 		if err != nil {
 			return err
@@ -53,44 +59,44 @@ func withFiles(cmd *cobra.Command, force bool, run func(*input, *output) error) 
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
 	progress := cli.NewProgress(cmd.ErrOrStderr())
-	if typed, ok := source.(io.Writer); ok && cli.IsTerminal(typed) {
+	if stdin, ok := source.(io.Writer); ok && cli.IsTerminal(stdin) {
 		progress = cli.NewProgress(io.Discard)
 	}
 	defer progress.Done()
 	in := newInput(ctx, source, name, info, progress)
 
 	write := func(w io.Writer) error {
-		out := &output{Writer: w, terminal: cli.IsTerminal(w)}
-		if !out.terminal {
+		out := &Output{Writer: w, Terminal: cli.IsTerminal(w)}
+		if !out.Terminal {
 			return run(in, out)
 		}
-		var held heldText
-		out.Writer = &held
+		var buffer terminalBuffer
+		out.Writer = &buffer
 		err := run(in, out)
 		if progress.Done(); err == nil {
-			_, err = io.WriteString(w, text.PrintableDocument(held.text.String()))
+			_, err = io.WriteString(w, text.PrintableDocument(buffer.text.String()))
 		}
 		return err
 	}
-	if path := pathArgument(args, 1); path != "" {
+	if path := Path(args, 1); path != "" {
 		return writeFile(path, info, force, write)
 	}
 	return writeStream(cmd.OutOrStdout(), write)
 }
 
-// An output is where a command's result goes.
-type output struct {
+// An Output is where a command's result goes.
+type Output struct {
 	io.Writer
-	// terminal says that the result will be escaped, so binary data would be of no use.
-	terminal bool
+	// Terminal says that the result will be escaped, so binary data would be of no use.
+	Terminal bool
 }
 
-// heldText collects what is for a terminal, to be escaped as a whole.
-type heldText struct{ text bytes.Buffer }
+// terminalBuffer collects what is for a terminal, to be escaped as a whole.
+type terminalBuffer struct{ text bytes.Buffer }
 
-func (h *heldText) Write(p []byte) (int, error) {
-	if h.text.Len()+len(p) > maxPlaintext {
-		return 0, fmt.Errorf("the output is over the limit of %d MiB for a terminal: send it to a file or a pipe", maxPlaintext>>20)
+func (h *terminalBuffer) Write(p []byte) (int, error) {
+	if h.text.Len()+len(p) > maxTerminalOutput {
+		return 0, fmt.Errorf("the output is over the limit of %d MiB for a terminal: send it to a file or a pipe", maxTerminalOutput>>20)
 	}
 	return h.text.Write(p)
 }
@@ -110,13 +116,13 @@ func writeStream(w io.Writer, write func(io.Writer) error) error {
 func writeFile(path string, input fs.FileInfo, force bool, write func(io.Writer) error) error {
 	existing, err := os.Stat(path)
 	var failure error
-	noted := func(w io.Writer) error {
+	recordFailure := func(w io.Writer) error {
 		failure = write(w)
 		return failure
 	}
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		err = createFile(path, noted)
+		err = createFile(path, recordFailure)
 	case err != nil:
 	case !existing.Mode().IsRegular(): // a device or a named pipe must not be replaced
 		file, err := os.OpenFile(path, os.O_WRONLY, 0)
@@ -130,7 +136,7 @@ func writeFile(path string, input fs.FileInfo, force bool, write func(io.Writer)
 	default:
 		var target string
 		if target, err = filepath.EvalSymlinks(path); err == nil {
-			err = secretfile.Replace(target, existing.Mode().Perm(), noted)
+			err = secretfile.Replace(target, existing.Mode().Perm(), recordFailure)
 		}
 	}
 	if failure != nil {
@@ -140,7 +146,7 @@ func writeFile(path string, input fs.FileInfo, force bool, write func(io.Writer)
 }
 
 // createFile does not wait for the disk, which can take longer than the encryption. No
-// earlier file is at stake.
+// earlier file can be lost.
 func createFile(path string, write func(io.Writer) error) error {
 	partial, err := os.CreateTemp(filepath.Dir(path), ".tmp-*")
 	if err != nil {

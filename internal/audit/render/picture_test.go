@@ -1,4 +1,4 @@
-package draw
+package render
 
 import (
 	"encoding/xml"
@@ -46,7 +46,7 @@ func TestTextFoldsTheDeepestLevelsFirst(t *testing.T) {
 └─1 d (weight 0.25)
 `,
 	} {
-		if got := drawn(t, New("ops", members, leaves).WriteText); got != "ops"+want {
+		if got := drawn(t, NewPicture("ops", members, leaves).WriteText); got != "ops"+want {
 			t.Errorf("with %d leaves:\n%s", leaves, got)
 		}
 	}
@@ -63,7 +63,7 @@ func TestDOTNamesNodesByPath(t *testing.T) {
   n1 [shape=folder, label="2 members\nweight 0.5, folded at depth 2"];
 }
 `
-	if got := drawn(t, New("ops", membersAt("a", "0", "b", "10", "c", "11"), 2).WriteDOT); got != want {
+	if got := drawn(t, NewPicture("ops", membersAt("a", "0", "b", "10", "c", "11"), 2).WriteDOT); got != want {
 		t.Error(got)
 	}
 }
@@ -76,7 +76,7 @@ func TestALargeTreeIsFoldedWithoutLosingAMember(t *testing.T) {
 	}
 	for _, maxLeaves := range []int{1, 2, 33, len(members), len(members) + 1} {
 		var leaves, shown int
-		for stack := []*node{New("", members, maxLeaves).root}; len(stack) > 0; {
+		for stack := []*node{NewPicture("", members, maxLeaves).root}; len(stack) > 0; {
 			n := stack[0]
 			if stack = append(stack[1:], n.children...); n.isLeaf() {
 				leaves, shown = leaves+1, shown+len(n.members)
@@ -89,7 +89,7 @@ func TestALargeTreeIsFoldedWithoutLosingAMember(t *testing.T) {
 }
 
 func TestAnEmptyGroupIsItsTitle(t *testing.T) {
-	p := New("ops", nil, 1)
+	p := NewPicture("ops", nil, 1)
 	text, dot, svg := drawn(t, p.WriteText), dotLabels(drawn(t, p.WriteDOT)), svgTexts(t, drawn(t, p.WriteSVG))
 	if text != "ops\n" || !slices.Equal(dot, []string{"ops"}) || !slices.Equal(svg, []string{"ops"}) {
 		t.Errorf("%q, %q, %q", text, dot, svg)
@@ -142,7 +142,7 @@ func FuzzNamesStayText(f *testing.F) {
 		f.Add(name)
 	}
 	f.Fuzz(func(t *testing.T, name string) {
-		p, shown := New(name, membersAt(name, "0", "z", "1"), 2), text.Printable(name)
+		p, shown := NewPicture(name, membersAt(name, "0", "z", "1"), 2), text.Printable(name)
 		if got := drawn(t, p.WriteText); got != shown+"\n2 members (weight 0.5)\n├─0 "+shown+" (weight 0.25)\n└─1 z (weight 0.25)\n" {
 			t.Errorf("text: %q", got)
 		}

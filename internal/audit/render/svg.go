@@ -1,4 +1,4 @@
-package draw
+package render
 
 import (
 	"bytes"
@@ -31,7 +31,7 @@ text { font: 13px monospace; fill: #1f2328; dominant-baseline: middle; white-spa
 
 // A canvas gathers the parts of a picture while its size is not yet known.
 type canvas struct {
-	branches, marks bytes.Buffer
+	branches, nodes bytes.Buffer
 	width, bottom   int
 }
 
@@ -48,7 +48,7 @@ func (p *Picture) WriteSVG(w io.Writer) error {
 <rect width="100%%" height="100%%" fill="#fff"/>
 <text class="title" x="%[5]d" y="%[5]d">%[3]s</text>
 %[6]s%[7]s</svg>
-`, c.width, c.bottom+margin, escapeXML(p.title), svgStyle, margin, &c.branches, &c.marks)
+`, c.width, c.bottom+margin, escapeXML(p.title), svgStyle, margin, &c.branches, &c.nodes)
 	return err
 }
 
@@ -60,16 +60,16 @@ func (c *canvas) place(n *node) (y int) {
 		left, right := c.place(n.children[0]), c.place(n.children[1])
 		y = (left + right) / 2
 		fmt.Fprintf(&c.branches, `<path class="branch" d="M%d %dH%dV%dH%[1]d"/>`+"\n", x+levelWidth, left, x, right)
-		fmt.Fprintf(&c.marks, `<circle class="inner" cx="%d" cy="%d" r="3"><title>%s, %s</title></circle>`+"\n", x, y, name, details)
+		fmt.Fprintf(&c.nodes, `<circle class="inner" cx="%d" cy="%d" r="3"><title>%s, %s</title></circle>`+"\n", x, y, name, details)
 		return y
 	}
 	y, c.bottom = c.bottom+rowHeight/2, c.bottom+rowHeight
 	if n.isMember() {
-		fmt.Fprintf(&c.marks, `<circle class="member" cx="%d" cy="%d" r="4"/>`, x, y)
+		fmt.Fprintf(&c.nodes, `<circle class="member" cx="%d" cy="%d" r="4"/>`, x, y)
 	} else {
-		fmt.Fprintf(&c.marks, `<path class="folded" d="M%d %dl11 -7v14z"/>`, x-5, y)
+		fmt.Fprintf(&c.nodes, `<path class="folded" d="M%d %dl11 -7v14z"/>`, x-5, y)
 	}
-	fmt.Fprintf(&c.marks, `<text x="%d" y="%d">%s <tspan class="details">%s</tspan></text>`+"\n", x+labelGap, y, escapeXML(name), details)
+	fmt.Fprintf(&c.nodes, `<text x="%d" y="%d">%s <tspan class="details">%s</tspan></text>`+"\n", x+labelGap, y, escapeXML(name), details)
 	c.fit(x+labelGap, name+" "+details)
 	return y
 }

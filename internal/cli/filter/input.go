@@ -1,4 +1,4 @@
-package main
+package filter
 
 import (
 	"bufio"
@@ -17,26 +17,26 @@ const (
 	blocksAhead = 4
 )
 
-// An input is what a command reads.
-type input struct {
+// An Input is what a command reads.
+type Input struct {
 	*bufio.Reader
-	name string
-	size int64 // zero if unknown
+	Name string
+	Size int64 // zero if unknown
 }
 
-func newInput(ctx context.Context, source io.Reader, name string, info fs.FileInfo, progress *cli.Progress) *input {
-	in := &input{name: name}
+func newInput(ctx context.Context, source io.Reader, name string, info fs.FileInfo, progress *cli.Progress) *Input {
+	in := &Input{Name: name}
 	if info != nil && info.Mode().IsRegular() {
-		in.size = info.Size()
+		in.Size = info.Size()
 	}
 	ahead := &readAhead{ctx: ctx, filled: make(chan block, blocksAhead), free: make(chan []byte, blocksAhead)}
 	var done int64
-	ahead.took = func(n int) {
+	ahead.onRead = func(n int) {
 		if done += int64(n); done < blockSize {
 			return
 		}
-		if done <= in.size {
-			progress.Update("%s: %s of %s (%d%%)", name, text.Size(done), text.Size(in.size), 100*done/in.size)
+		if done <= in.Size {
+			progress.Update("%s: %s of %s (%d%%)", name, text.Size(done), text.Size(in.Size), 100*done/in.Size)
 		} else {
 			progress.Update("%s: %s", name, text.Size(done))
 		}
@@ -55,7 +55,7 @@ type readAhead struct {
 	ctx    context.Context
 	filled chan block
 	free   chan []byte
-	took   func(bytes int)
+	onRead func(bytes int)
 
 	current block
 	offset  int
@@ -100,7 +100,7 @@ func (r *readAhead) Read(p []byte) (int, error) {
 			r.current = block{err: err}
 		}
 		r.offset = 0
-		r.took(len(r.current.data))
+		r.onRead(len(r.current.data))
 	}
 	n := copy(p, r.current.data[r.offset:])
 	r.offset += n

@@ -2,14 +2,18 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/audit/query"
 	"github.com/keygrove/keygrove/internal/cli"
+	"github.com/keygrove/keygrove/tree"
 )
 
 // countFlag adds a flag for something that counts from 1, so that 0 means absent.
@@ -57,4 +61,59 @@ func checkPeriod(from, until time.Time) error {
 		return cli.Usagef("--from must be before --until")
 	}
 	return nil
+}
+
+func checkGroupFlag(group string) error {
+	if err := events.CheckGroup(group); group != "" && err != nil {
+		return cli.Usagef("--group: %w", err)
+	}
+	return nil
+}
+
+// algorithmList is the value of --algorithms: all of them, until it is set.
+type algorithmList struct{ chosen []tree.Algorithm }
+
+func (l *algorithmList) addFlag(cmd *cobra.Command) {
+	cmd.Flags().Var(l, "algorithms", "algorithms to run, with commas between")
+	// This fails only for a flag that is missing or already registered.
+	_ = cmd.RegisterFlagCompletionFunc("algorithms",
+		cobra.FixedCompletions(strings.Split(l.String(), ","), cobra.ShellCompDirectiveNoFileComp))
+}
+
+func (l *algorithmList) list() []tree.Algorithm {
+	if l.chosen == nil {
+		return tree.Algorithms()
+	}
+	return l.chosen
+}
+
+func (l *algorithmList) Type() string { return "LIST" }
+
+func (l *algorithmList) String() string {
+	var names []string
+	for _, a := range l.list() {
+		names = append(names, string(a))
+	}
+	return strings.Join(names, ",")
+}
+
+func (l *algorithmList) Set(text string) error {
+	for name := range strings.SplitSeq(text, ",") {
+		a, err := parseAlgorithm(name)
+		if err != nil {
+			return err
+		}
+		if !slices.Contains(l.chosen, a) {
+			l.chosen = append(l.chosen, a)
+		}
+	}
+	return nil
+}
+
+func parseAlgorithm(name string) (tree.Algorithm, error) {
+	a := tree.Algorithm(strings.ToLower(strings.TrimSpace(name)))
+	if !slices.Contains(tree.Algorithms(), a) {
+		return "", fmt.Errorf("unknown algorithm %q: choose from %s", name, new(algorithmList))
+	}
+	return a, nil
 }
