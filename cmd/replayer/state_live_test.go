@@ -45,16 +45,18 @@ func readLiveState(t *testing.T, s *servicetest.Service, group string) (seen liv
 // recordRun sends bursts to two groups whose settings keep changing, and looks at the
 // coordinator after each, however far it has come. It restarts the coordinator twice.
 func recordRun(t *testing.T, s *servicetest.Service) (states []liveState) {
-	random, js := rand.New(rand.NewPCG(1, 0)), s.Server.JetStream()
+	random := rand.New(rand.NewPCG(1, 0))
 	groups := []string{"ops", "dev"}
 	traffic := []*ledgertest.Traffic{ledgertest.NewTraffic(1, "", true), ledgertest.NewTraffic(2, "", false)}
 	for burst := range 60 {
+		var records []events.Record
 		for range 1 + random.IntN(30) {
 			i := random.IntN(len(groups))
 			text, _ := traffic[i].Next().Encode()
-			if _, err := js.Publish(servicetest.Context(t), s.Log.Namespace.Subject(events.TopicMembership, groups[i]), text); err != nil {
-				t.Fatal(err)
-			}
+			records = append(records, events.Record{Subject: s.Log.Namespace.Subject(events.TopicMembership, groups[i]), Data: text})
+		}
+		for batch := range slices.Chunk(records, 8) { // a commit for each event would make every replay slow
+			servicetest.Must(s.Log.Membership.Append(servicetest.Context(t), batch))
 		}
 		if burst%25 == 24 {
 			s.Restart()

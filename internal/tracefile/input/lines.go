@@ -95,7 +95,7 @@ func encodingOf(start []byte, stated encoding.Encoding) encoding.Encoding {
 
 // split ends a line at LF, CRLF or CR.
 func (l *Lines) split(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	i := bytes.IndexAny(data, "\r\n")
+	i := indexLineEnd(data)
 	l.Partial = i > MaxLineLen || i < 0 && len(data) > MaxLineLen
 	switch {
 	case l.Partial:
@@ -113,6 +113,15 @@ func (l *Lines) split(data []byte, atEOF bool) (advance int, line []byte, err er
 	default:
 		return i + 1, data[:i], nil
 	}
+}
+
+// indexLineEnd is bytes.IndexAny for CR and LF, and many times faster.
+func indexLineEnd(data []byte) int {
+	line, _, found := bytes.Cut(data, []byte("\n"))
+	if i := bytes.IndexByte(line, '\r'); i >= 0 || !found {
+		return i
+	}
+	return len(line)
 }
 
 // Next moves to the next line, and returns io.EOF after the last.

@@ -55,15 +55,13 @@ func (t *delimited) readRow() (firstLine int, err error) {
 }
 
 func (t *delimited) split(row string) error {
+	if t.splitPlain(row) {
+		return nil
+	}
 	separator := string(rune(t.separator))
 	padding := " \t"
 	if t.separator <= ' ' {
 		padding = strings.ReplaceAll(padding, separator, "")
-	}
-	if !strings.ContainsAny(row, "\""+padding) { // as most rows are
-		t.cells = strings.Split(row, separator)
-		t.padded = make([]bool, len(t.cells))
-		return nil
 	}
 	t.cells, t.padded = make([]string, 0, len(t.cells)), make([]bool, 0, len(t.cells))
 	for more := true; more; {
@@ -85,6 +83,21 @@ func (t *delimited) split(row string) error {
 		t.cells, t.padded = append(t.cells, cell), append(t.padded, cell != raw)
 	}
 	return nil
+}
+
+// splitPlain splits a row in one pass, unless it has a quote or padding. Most rows have neither.
+func (t *delimited) splitPlain(row string) bool {
+	cells, start := make([]string, 0, len(t.cells)), 0
+	for i := range len(row) {
+		switch row[i] {
+		case t.separator:
+			cells, start = append(cells, row[start:i]), i+1
+		case '"', ' ', '\t':
+			return false
+		}
+	}
+	t.cells, t.padded = append(cells, row[start:]), nil
+	return true
 }
 
 // closingQuote returns the index of the first quote that is not doubled, or -1.

@@ -47,7 +47,7 @@ type Row struct {
 	Title string
 	// Cells is nil for a header, and may be shorter than Headings.
 	Cells []string
-	// Padded says which cells lost the spaces around them. It is nil for JSON.
+	// Padded says which cells lost the spaces around them. It may be nil if none did.
 	Padded []bool
 	// JSON is the text of an object. The last Nested of its cells come from objects
 	// inside it, and have headings such as "outcome.result".

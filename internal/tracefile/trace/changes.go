@@ -65,7 +65,7 @@ func (r *Reader) nextChanges(into []record) ([]record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if rec.problem == "" && input.IsBlank(rec.text[fieldOp]+rec.text[fieldMember]) && rec.shape == shapeEvents {
+	if rec.problem == "" && input.IsBlank(rec.text[fieldOp]) && input.IsBlank(rec.text[fieldMember]) && rec.shape == shapeEvents {
 		r.notes.Once("rows with neither op nor member are skipped, first on line %d", rec.line)
 		return into, nil
 	}
@@ -109,7 +109,7 @@ func (rec *record) doubtRow() doubt.Row {
 
 // checkUnread checks a record's unread cells, unless it has no valid operation.
 func (r *Reader) checkUnread(rec *record) {
-	if opWords[rec.text[fieldOp]] != "" {
+	if rec.unread.Columns != nil && opWords[rec.text[fieldOp]] != "" {
 		r.doubts.CheckCells(rec.doubtRow())
 	}
 }

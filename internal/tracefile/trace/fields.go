@@ -16,7 +16,7 @@ const (
 	fieldStart
 	fieldEnd
 	fieldWeight
-	fieldKeyID
+	fieldKeyID // a row with this or a later field is not a [plainEvent]
 	fieldID
 	fieldActor
 	fieldReason

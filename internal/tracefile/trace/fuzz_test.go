@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -70,6 +71,23 @@ func FuzzFlags(f *testing.F) {
 			if rows, _, _ := readAll(strings.NewReader(sample), o); o.bytes.MaxSize < 0 || len(rows) > 2 {
 				t.Errorf("%q gives %+v and %s", value, o, describe(rows))
 			}
+		}
+	})
+}
+
+func FuzzTheShortcutAgreesWithTheParser(f *testing.F) {
+	for _, weight := range []string{"", "0.25", "1e-3", " 0.5", "0,5", "25%", "0", "7", "０．５", "0.1234567"} {
+		for _, member := range []string{"a", " a ", `a"b\u0041`, " ", "\xff", "\ufffd", "\x1b", strings.Repeat(`"`, events.MaxMemberLen)} {
+			f.Add("g", "join", member, weight)
+		}
+		f.Add("g", "leave", "a", weight)
+		f.Add("a.b", "join", "a", weight)
+	}
+	f.Fuzz(func(t *testing.T, group, op, member, weight string) {
+		r, rec := NewReader("f", nil, Options{}), &record{}
+		rec.text[fieldGroup], rec.text[fieldOp], rec.text[fieldMember], rec.text[fieldWeight] = group, op, member, weight
+		if got, want := r.message(rec), r.parse(rec); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, want %+v", got, want)
 		}
 	})
 }

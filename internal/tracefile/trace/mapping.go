@@ -63,6 +63,9 @@ func (m *opMap) add(s string) error {
 
 // find returns "" for a word that has no meaning.
 func (m opMap) find(text string) events.Op {
+	if op := events.Op(text); m == nil && (op == events.OpJoin || op == events.OpLeave) {
+		return op // the usual case, without a lookup
+	}
 	word := opWord(text)
 	if op := m[word]; op != "" {
 		return op

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -8,19 +9,45 @@ import (
 	"github.com/keygrove/keygrove/internal/tracefile/input"
 )
 
-// message turns a row into the JSON that a publisher would send, and parses that,
-// so that a file and a live log are checked by the same rules.
+// message returns a row's event, or its rejection.
 func (r *Reader) message(rec *record) events.Message {
-	group := rec.text[fieldGroup]
 	if rec.problem != "" {
 		return events.Message{Group: events.NoGroup, Rejection: &events.Rejection{Code: events.CodeMalformed, Reason: rec.problem}}
 	}
-	text := rec.text
+	group := rec.text[fieldGroup]
+	r.noteOddNames(group, rec.text[fieldMember], rec.line)
+	if e, ok := plainEvent(rec); ok && events.CheckGroup(group) == nil {
+		// Cloned, so that a name which the fold keeps does not hold its whole line in memory.
+		e.Member = strings.Clone(e.Member)
+		return events.Message{Group: group, Event: e}
+	}
+	return r.parse(rec)
+}
+
+// plainEvent is a shortcut past [Reader.parse] for the usual row: a valid join or leave
+// that has nothing but a member and, for a join, a weight.
+func plainEvent(rec *record) (e events.Event, ok bool) {
+	const maxWeightLen = 32
+	member, weight := rec.text[fieldMember], rec.text[fieldWeight]
+	if input.IsBlank(member) || len(weight) > maxWeightLen || cmp.Or(rec.text[fieldKeyID:]...) != "" {
+		return e, false
+	}
+	var err error
+	e.Op, e.Member = events.Op(rec.text[fieldOp]), member
+	if e.Op == events.OpJoin && weight != "" {
+		e.Weight, err = events.ParseWeight(weight)
+	}
+	return e, (e.Op == events.OpJoin || e.Op == events.OpLeave && weight == "") && err == nil && events.CheckMember(member) == nil
+}
+
+// parse turns a row into the JSON that a publisher would send, and parses that, so that
+// a file and a live log are checked by the same rules.
+func (r *Reader) parse(rec *record) events.Message {
+	group, text := rec.text[fieldGroup], rec.text
 	text[fieldGroup], text[fieldTime], text[fieldDate], text[fieldStart], text[fieldEnd] = "", "", "", "", ""
 	text[fieldWeight], text[fieldMinWeight] = decimal(text[fieldWeight]), decimal(text[fieldMinWeight])
 	text[fieldKeyID], text[fieldAlgorithm] = input.Plain(text[fieldKeyID]), input.Plain(text[fieldAlgorithm])
 	text[fieldBackwardSecrecy] = boolean(text[fieldBackwardSecrecy])
-	r.noteOddNames(group, text[fieldMember], rec.line)
 
 	r.buffer = append(r.buffer[:0], '{')
 	for f, value := range text {
