@@ -1,6 +1,7 @@
 package events
 
 import (
+	"math"
 	"slices"
 	"time"
 )
@@ -24,38 +25,40 @@ type Message struct {
 	Rejection *Rejection
 }
 
+// latestRules is later than any version, so every addition applies.
+const latestRules = math.MaxUint64
+
 // maxIgnored bounds a receipt's size.
 const maxIgnored = 8
 
 // Parse reads what was published to a group. It is generous where the meaning is
 // plain, because a refused leave leaves someone in. Bad input is not an error but
 // a Message with a Rejection.
-func Parse(group string, data []byte) Message { return parse(group, data, true) }
+func Parse(group string, data []byte) Message { return parse(group, data, latestRules) }
 
 // Parse reads a record of the membership stream, under a version of the rules.
-func (n Namespace) Parse(r Record, rules uint64) (m Message) {
-	if rules == 1 {
-		group, _ := n.Group(TopicMembership, r.Subject)
-		m = parse(group, r.Data, false)
-	} else {
-		group, via, name := n.splitSubject(r.Subject)
-		m = parse(group, r.Data, true)
-		m.setOrigin(via, name)
+func (n Namespace) Parse(r Record, rules uint64) Message {
+	group, via, name := n.splitSubject(r.Subject)
+	if rules < 2 {
+		group, _ = n.Group(TopicMembership, r.Subject)
+		via, name = "", ""
 	}
+	m := parse(group, r.Data, rules)
+	m.setOrigin(via, name)
 	m.Stored = r.Time
 	return m
 }
 
-func parse(group string, data []byte, version2 bool) Message {
+func parse(group string, data []byte, rules uint64) Message {
 	if r := checkGroup(group); r != nil {
 		return Message{Group: NoGroup, Rejection: r}
 	}
 	m := Message{Group: group}
-	m.Rejection = m.read(data, version2)
+	m.Rejection = m.read(data, rules)
 	return m
 }
 
-func (m *Message) read(data []byte, version2 bool) *Rejection {
+func (m *Message) read(data []byte, rules uint64) *Rejection {
 	if r := checkLen(data); r != nil {
 		return r
 	}
@@ -84,7 +87,7 @@ func (m *Message) read(data []byte, version2 bool) *Rejection {
 	e.Op = op
 
 	for _, f := range given.unknown {
-		if !version2 || !e.setAdded(f.name, f.value) {
+		if rules < 2 || !e.setAdded(f.name, f.value) {
 			m.Ignored = appendIgnored(m.Ignored, f.name)
 		}
 	}
@@ -99,7 +102,7 @@ func (m *Message) read(data []byte, version2 bool) *Rejection {
 			}
 		}
 	}
-	if !version2 && op == OpConfigure && e.Settings == (Settings{}) {
+	if rules < 2 && op == OpConfigure && e.Settings == (Settings{}) {
 		return reject(CodeMissingField, "configure needs algorithm, backward_secrecy or min_weight")
 	}
 	return e.check()

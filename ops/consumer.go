@@ -22,8 +22,8 @@ const (
 )
 
 // Scan is [Stream.Read] for a caller that may make consumers, through which the server
-// sends a long run of records with half the work. At the first trouble it goes on as
-// Read does.
+// sends a long run of records with half the work. After any error it falls back
+// to Read.
 func (s *Stream) Scan(ctx context.Context, after, through uint64) iter.Seq2[events.Record, error] {
 	return func(yield func(events.Record, error) bool) {
 		at := after
@@ -88,7 +88,7 @@ func (c *consumer) records(ctx context.Context, through uint64) iter.Seq[events.
 		for c.at < through {
 			before, count := c.at, min(through-c.at, c.maxPull)
 			request := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d}`, count, pageBytes, pullExpiry)
-			for r, err := range unbroken(c.stream.request(ctx, subject, request, count), c.at+1, count, consumedRecord) {
+			for r, err := range consecutive(c.stream.request(ctx, subject, request, count), c.at+1, count, consumedRecord) {
 				if err != nil {
 					break
 				}

@@ -29,7 +29,7 @@ func (s *Stream) Follow(ctx context.Context, after uint64) iter.Seq2[events.Reco
 	return s.FollowWith(ctx, after, Reports{Reading: func(error) {}, Consumer: func(error) {}})
 }
 
-// Reports hear of the errors that a follower retries, and get nil after a success.
+// Reports are called with the errors that a follower retries, and get nil after a success.
 type Reports struct {
 	// Reading is told why the stream cannot be read.
 	Reading func(error)
@@ -37,7 +37,7 @@ type Reports struct {
 	Consumer func(error)
 }
 
-// FollowWith is [Stream.Follow] for a caller that wants to know of trouble.
+// FollowWith is [Stream.Follow] for a caller that wants the errors that are retried.
 func (s *Stream) FollowWith(ctx context.Context, after uint64, reports Reports) iter.Seq2[events.Record, error] {
 	return func(yield func(events.Record, error) bool) {
 		f := follower{stream: s, last: events.Record{Seq: after}, yield: yield, reports: reports}
@@ -72,7 +72,7 @@ type follower struct {
 	failing bool
 }
 
-// follow delivers records for as long as one consumer lasts, or one spell without any.
+// follow delivers records for as long as one consumer lasts, or for one period of polling.
 func (f *follower) follow(ctx context.Context) error {
 	c, err := f.stream.newConsumer(ctx, f.last.Seq)
 	if err == nil {

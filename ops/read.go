@@ -65,13 +65,13 @@ func (s *Stream) next(ctx context.Context, from uint64) (events.Record, error) {
 // direct yields up to count records that any replica has, with no gap.
 func (s *Stream) direct(ctx context.Context, from, count uint64) iter.Seq2[events.Record, error] {
 	request := getRequest{Seq: from, Batch: count, MaxBytes: pageBytes}
-	return unbroken(s.request(ctx, s.api("DIRECT.GET"), request.encode(), count), from, count, directRecord)
+	return consecutive(s.request(ctx, s.api("DIRECT.GET"), request.encode(), count), from, count, directRecord)
 }
 
 var errUnreadable = errors.New("the reply is not the next record, or has a malformed header")
 
-// unbroken yields count records from replies, or an error at the first reply that is not the next.
-func unbroken(
+// consecutive yields count records from replies, or an error at the first reply that is not the next.
+func consecutive(
 	replies iter.Seq2[*nats.Msg, error], from, count uint64, read func(*nats.Msg) (events.Record, bool),
 ) iter.Seq2[events.Record, error] {
 	return func(yield func(events.Record, error) bool) {

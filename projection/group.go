@@ -41,7 +41,7 @@ type Group struct {
 	replicas   replicas
 	past       pastEpochs
 	changed    bool  // the key must be replaced at the next commit
-	changedAt  int64 // when the last event that made it so was stored, in Unix nanoseconds
+	changedAt  int64 // when the last such change was stored, in Unix nanoseconds
 }
 
 type identity struct {

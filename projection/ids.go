@@ -13,10 +13,10 @@ const DuplicateWindow = 1_000_000
 // An idWindow remembers the ids of the last DuplicateWindow sequences in 40 bytes
 // each, well under half of what a map and a queue would take.
 //
-// Sightings sit in a ring, by sequence. Each links to the one before it in its hash
+// Occurrences sit in a ring, by sequence. Each links to the one before it in its hash
 // bucket, so nothing is ever deleted: a search stops where a link leaves the window.
 type idWindow struct {
-	ring    []sighting
+	ring    []occurrence
 	buckets []bucket
 	seed    maphash.Seed
 	newest  uint64
@@ -24,21 +24,21 @@ type idWindow struct {
 
 type idHash [12]byte
 
-type sighting struct {
+type occurrence struct {
 	hash  idHash
-	back  uint32 // sequences back to the bucket's previous sighting, or 0
+	back  uint32 // sequences back to the bucket's previous occurrence, or 0
 	seq   uint64
 	first uint64 // where this id was first seen
 }
 
 type bucket struct {
-	newest uint32 // the low bits of its newest sighting's sequence
-	// filter has a bit set for each sighting. It spares most new ids a walk through the
+	newest uint32 // the low bits of its newest occurrence's sequence
+	// filter has a bit set for each occurrence. It spares most new ids a walk through the
 	// ring, where every step misses the processor's cache.
 	filter uint32
 }
 
-// back returns how far before seq the newest sighting is, or 0 if all have expired.
+// back returns how far before seq the newest occurrence is, or 0 if all have expired.
 // After 2^32 sequences an expired one may seem recent, which only costs a search.
 func (b *bucket) back(seq uint64) uint32 {
 	if back := uint32(seq) - b.newest; b.filter != 0 && back <= DuplicateWindow {
@@ -51,7 +51,7 @@ func (b *bucket) back(seq uint64) uint32 {
 func (w *idWindow) note(seq uint64, group, id string) uint64 {
 	var scratch [128]byte
 	sum := sha256.Sum256(append(append(append(scratch[:0], group...), 0), id...))
-	s := sighting{hash: idHash(sum[:]), seq: seq, first: seq}
+	s := occurrence{hash: idHash(sum[:]), seq: seq, first: seq}
 	if earlier := w.find(seq, s.hash); earlier != nil {
 		s.first = earlier.first
 	}
@@ -59,7 +59,7 @@ func (w *idWindow) note(seq uint64, group, id string) uint64 {
 	return s.first
 }
 
-func (w *idWindow) find(seq uint64, hash idHash) *sighting {
+func (w *idWindow) find(seq uint64, hash idHash) *occurrence {
 	if len(w.ring) == 0 {
 		return nil
 	}
@@ -81,15 +81,15 @@ func (w *idWindow) find(seq uint64, hash idHash) *sighting {
 	return nil
 }
 
-// at returns the sighting at seq, if the ring has one.
-func (w *idWindow) at(seq uint64) *sighting {
+// at returns the occurrence at seq, if the ring has one.
+func (w *idWindow) at(seq uint64) *occurrence {
 	if position := int(seq % DuplicateWindow); position < len(w.ring) && w.ring[position].seq == seq {
 		return &w.ring[position]
 	}
 	return nil
 }
 
-func (w *idWindow) add(s sighting) {
+func (w *idWindow) add(s occurrence) {
 	position := int(s.seq % DuplicateWindow)
 	if position >= len(w.ring) {
 		w.grow(min(max(4*position, 256), DuplicateWindow))
@@ -110,15 +110,15 @@ func (w *idWindow) bucket(hash idHash) (*bucket, uint32) {
 
 func (w *idWindow) grow(size int) {
 	old := *w
-	*w = idWindow{ring: make([]sighting, size), buckets: make([]bucket, size), seed: maphash.MakeSeed()}
+	*w = idWindow{ring: make([]occurrence, size), buckets: make([]bucket, size), seed: maphash.MakeSeed()}
 	for s := range old.all() {
 		w.add(s)
 	}
 }
 
-// all yields the sightings that can still matter, oldest first.
-func (w *idWindow) all() iter.Seq[sighting] {
-	return func(yield func(sighting) bool) {
+// all yields the occurrences that can still matter, oldest first.
+func (w *idWindow) all() iter.Seq[occurrence] {
+	return func(yield func(occurrence) bool) {
 		for seq := w.newest - min(w.newest, DuplicateWindow) + 1; seq <= w.newest; seq++ {
 			if s := w.at(seq); s != nil && !yield(*s) {
 				return

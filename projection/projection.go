@@ -14,7 +14,8 @@ import (
 )
 
 // Rules is the version of the rules that this fold applies. Every commit records
-// it. Earlier versions differ only in how they read an event: see [events.Namespace.Parse].
+// it. This package is the same under every version: they differ in how an event is read
+// ([events.Namespace.Parse]), and in what the ledger adds to a receipt.
 const Rules = 2
 
 // A State is the fold of a log so far. It is not safe for concurrent use.

@@ -54,7 +54,7 @@ func (rs *replicas) has(name string) bool {
 	return ok
 }
 
-// add takes note of a join, unless it rejects it.
+// add records a join, unless it rejects it.
 func (rs *replicas) add(m *events.Message) *events.Rejection {
 	switch _, removed := rs.removed[m.Event.Member]; {
 	case m.Service == "":
@@ -76,7 +76,7 @@ func (rs *replicas) insert(name string) {
 	rs.byService[strings.Clone(serviceOf(name))]++
 }
 
-// remove takes note of a leave, unless it rejects it.
+// remove records a leave, unless it rejects it.
 func (rs *replicas) remove(m *events.Message) *events.Rejection {
 	name := m.Event.Member
 	if !rs.has(name) {

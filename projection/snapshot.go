@@ -111,7 +111,7 @@ func readSettings(r *wire.Reader) Settings {
 }
 
 func (w *idWindow) read(r *wire.Reader) {
-	var id sighting
+	var id occurrence
 	var oldest uint64
 	for step := r.Uint(); step != 0; step = r.Uint() {
 		id.seq += step

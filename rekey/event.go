@@ -29,7 +29,8 @@ type Header struct {
 // from their child's; members on its right unmask it.
 type Node struct {
 	ID, Left, Right tree.ID
-	Wire            Masked
+	// Wire is the node's secret as it is sent: masked with its right child's.
+	Wire Masked
 }
 
 // An Event takes a group from one epoch to the next. It names no member.

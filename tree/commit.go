@@ -1,6 +1,6 @@
 package tree
 
-// Pending returns the number of inner nodes that Commit would name, in
+// Pending returns the number of inner nodes to which Commit would give IDs, in
 // constant time.
 func (t *Tree) Pending() int { return t.pending }
 

@@ -4,7 +4,7 @@
 // Members are leaves. Every node stands for a key that exactly the members
 // below it hold, but the package knows a key only by its public name, an [ID].
 // A change marks the inner nodes whose keys it replaces as pending, and
-// [Tree.Commit] names them, so changes that arrive together share their paths.
+// [Tree.Commit] gives them IDs, so changes that arrive together share their paths.
 //
 // The shape of a tree follows from the sequence of changes alone, in integer
 // arithmetic. It does not depend on when Commit was called, nor on whether the

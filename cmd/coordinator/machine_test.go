@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
@@ -157,7 +158,7 @@ func (m *machine) file(content string) string {
 
 // status asks the coordinators that a connection reaches.
 func (m *machine) status(nc *nats.Conn, ns events.Namespace) admin.Status {
-	keys := servicetest.Must(trust.LoadSet(filepath.Join(m.dir, coordinator.TrustFile)))
+	keys := servicetest.Must(trust.LoadSet(filepath.Join(m.dir, datadir.TrustFile)))
 	client := admin.Client{Conn: nc, Verifier: signed.NewVerifier(keys, ns)}
 	return servicetest.Must(client.Status(servicetest.Context(m.t)))
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/coordinator/admin"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
@@ -98,7 +99,7 @@ func TestDestroyFailsIfTheLocalCoordinatorDoesNotConfirm(t *testing.T) {
 	hung := t.TempDir()
 	s.m.check(keyring.In(s.m.dir).CopyTo(keyring.In(hung)))
 	defer servicetest.Must(coordinator.LockDir(hung)).Close()
-	s.m.flags = append(s.m.flags, "--trust", filepath.Join(s.m.dir, coordinator.TrustFile))
+	s.m.flags = append(s.m.flags, "--trust", filepath.Join(s.m.dir, datadir.TrustFile))
 	s.m.dir = hung
 	s.m.run(1, "has not confirmed", "master", "destroy", old.String(), "--timeout", "5s")
 }

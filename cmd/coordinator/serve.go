@@ -18,6 +18,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/keygrove/keygrove/events"
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/coordinator"
@@ -194,7 +195,7 @@ func (f *serveFlags) printSummary(w io.Writer, s *service.Service, httpAddress s
 	if httpAddress != "" {
 		fmt.Fprintf(w, "  Health      http://%s/readyz\n", httpAddress)
 	}
-	fmt.Fprintf(w, "  Public key  %s\n", text.Printable(filepath.Join(f.conn.Dir(), coordinator.TrustFile)))
+	fmt.Fprintf(w, "  Public key  %s\n", text.Printable(filepath.Join(f.conn.Dir(), datadir.TrustFile)))
 	if s.Embedded == nil {
 		return
 	}

@@ -7,9 +7,9 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// noteAnswer counts an answer to a request for keys, and puts it in the access log.
+// recordAnswer counts an answer to a request for keys, and puts it in the access log.
 // The welcome is nil unless it was granted.
-func (c *Coordinator) noteAnswer(q *rekey.Request, answer string, w *rekey.Welcome) {
+func (c *Coordinator) recordAnswer(q *rekey.Request, answer string, w *rekey.Welcome) {
 	c.metrics.welcomed(answer)
 	if c.accessLog == nil {
 		return

@@ -38,7 +38,7 @@ func (r *replicatedState) catchUp(ctx context.Context) error {
 			return r.checkMasters()
 		}
 		if r.assembler.Tip().Seq == end && r.ledger.Unfinished(r.assembler.Loose()) != nil {
-			// The leader finishes it. Until then progress falls short, so nothing is answered.
+			// The leader finishes the batch. Until then progress is short of the stream's end, so no request is answered.
 			return r.checkMasters()
 		}
 		if time.Now().After(deadline) {

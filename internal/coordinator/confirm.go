@@ -38,8 +38,8 @@ func (c *Coordinator) confirm(ctx context.Context) (confirmation, error) {
 	}
 }
 
-// confirmCurrency asks the server once for all who are waiting.
-func (c *Coordinator) confirmCurrency(ctx context.Context) {
+// serveConfirmations asks the server once for all who are waiting.
+func (c *Coordinator) serveConfirmations(ctx context.Context) {
 	for {
 		var waiting []chan<- confirmation
 		select {
@@ -100,14 +100,14 @@ func fromLeaderWithQuorum(info *jetstream.StreamInfo) bool {
 	if info.Cluster == nil || info.Cluster.Leader == "" {
 		return false
 	}
-	inTouch := 1
+	reachable := 1
 	for _, peer := range info.Cluster.Replicas { // all but the one that answers
 		if peer.Name == info.Cluster.Leader {
 			return false
 		}
 		if peer.Active > 0 && peer.Active < followerSilence {
-			inTouch++
+			reachable++
 		}
 	}
-	return inTouch > info.Config.Replicas/2
+	return reachable > info.Config.Replicas/2
 }

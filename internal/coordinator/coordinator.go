@@ -151,7 +151,7 @@ func (c *Coordinator) serve(ctx context.Context) error {
 		return err
 	}
 	for _, work := range []func(context.Context){
-		c.lease.Run, c.confirmCurrency, c.saveHighWater, c.checkBeforeSnapshot, c.watchKeyring,
+		c.lease.Run, c.serveConfirmations, c.saveHighWater, c.checkBeforeSnapshot, c.watchKeyring,
 		c.sendHeartbeats, c.checkProgress, c.checkAnswers, c.maintainStreams, c.maintainLease,
 		c.announceHeads, c.rotateKeys, c.moveMembers, c.expireEnrolments,
 	} {

@@ -59,7 +59,7 @@ func (c *Coordinator) findEpochKey(ctx context.Context, name epochName) (rekey.E
 	return key, nil
 }
 
-// findEpoch remembers what it finds, since members come back from a gap, or read a backlog,
+// findEpoch caches what it finds, since members come back from a gap, or read a backlog,
 // many at a time.
 func (c *Coordinator) findEpoch(ctx context.Context, name epochName) (stored storedEpoch, err error) {
 	if stored, _ = c.epochs.Get(name); stored.event != nil {
@@ -84,16 +84,16 @@ func (c *Coordinator) findEpoch(ctx context.Context, name epochName) (stored sto
 // readAheadTime is how long a request spends on epochs that its member only might need.
 const readAheadTime = 500 * time.Millisecond
 
-// readAhead remembers what it can of a range of epochs. It steps from each to the next, where
+// readAhead caches what it can of a range of epochs. It steps from each to the next, where
 // a search takes many steps, and checks their signatures on every core.
 func (c *Coordinator) readAhead(ctx context.Context, group string, first, last uint64) {
-	for first <= last && c.remembers(epochName{group, first}) {
+	for first <= last && c.isCached(epochName{group, first}) {
 		first++
 	}
 	if first >= last {
 		return
 	}
-	if !c.remembers(epochName{group, first - 1}) {
+	if !c.isCached(epochName{group, first - 1}) {
 		first++
 	}
 	before, err := c.findEpoch(ctx, epochName{group, first - 1})
@@ -110,17 +110,17 @@ func (c *Coordinator) readAhead(ctx context.Context, group string, first, last u
 			break
 		}
 		after = record.Seq
-		checks.Go(func() error { return c.remember(ctx, group, record) })
+		checks.Go(func() error { return c.cacheEpoch(ctx, group, record) })
 	}
 	_ = checks.Wait() // an epoch that is missed is searched for when it is wanted
 }
 
-func (c *Coordinator) remembers(name epochName) bool {
+func (c *Coordinator) isCached(name epochName) bool {
 	stored, _ := c.epochs.Get(name)
 	return stored.event != nil
 }
 
-func (c *Coordinator) remember(ctx context.Context, group string, record events.Record) error {
+func (c *Coordinator) cacheEpoch(ctx context.Context, group string, record events.Record) error {
 	commit, err := c.nextCommit(ctx, record.Seq)
 	if err != nil {
 		return err

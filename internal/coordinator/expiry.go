@@ -106,8 +106,8 @@ func (c *Coordinator) expireEnrolments(ctx context.Context) {
 			reconnects, listeningSince = n, time.Now()
 		}
 		checked = time.Now()
-		// Waiting for the commit could look like an outage. A leave that has not been committed
-		// after another timeout is stored again.
+		// This does not wait for the commit, since the delay would count as an outage.
+		// A leave that has not been committed after another timeout is stored again.
 		if expired := c.renewals.takeExpired(timeouts, listeningSince, now); len(expired) > 0 {
 			_, err = c.store(ctx, c.leavesOf(expired))
 		}

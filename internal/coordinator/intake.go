@@ -12,15 +12,15 @@ import (
 	"github.com/keygrove/keygrove/ops"
 )
 
-// startIntake has entries give the events that the ledger lacks, hashed and parsed, as
-// they are stored.
+// startIntake starts feeding the events after the ledger's last into r.entries, hashed and
+// parsed.
 func (r *replicatedState) startIntake(ctx context.Context) {
 	if r.entries != nil {
 		return
 	}
-	from, stored := r.ledger.Membership(), r.lastEvent
+	from, lastEventTime := r.ledger.Membership(), r.lastEvent
 	r.entries = feed.Start(ctx, ledger.MaxBatchEvents, func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
-		return ledger.Entries(r.config.Namespace, from, r.eventsAfter(ctx, from.Seq, stored))
+		return ledger.Entries(r.config.Namespace, from, r.eventsAfter(ctx, from.Seq, lastEventTime))
 	})
 }
 
@@ -34,7 +34,7 @@ func (r *replicatedState) stopIntake() {
 
 // eventsAfter reads the event at seq once more, since a stream that lost its tail may have
 // given that sequence to another event.
-func (r *replicatedState) eventsAfter(ctx context.Context, seq uint64, stored int64) ledger.Records {
+func (r *replicatedState) eventsAfter(ctx context.Context, seq uint64, lastEventTime int64) ledger.Records {
 	stream := r.log.Membership
 	reports := ops.Reports{Reading: r.health.Reporter(health.Read), Consumer: r.health.Reporter(health.Consumer)}
 	return func(yield func(events.Record, error) bool) {
@@ -47,7 +47,7 @@ func (r *replicatedState) eventsAfter(ctx context.Context, seq uint64, stored in
 		checked := seq == 0
 		for record, err := range stream.FollowWith(ctx, max(seq, 1)-1, reports) {
 			if !checked && err == nil {
-				if checked = true; record.Seq == seq && record.Time.UnixNano() == stored {
+				if checked = true; record.Seq == seq && record.Time.UnixNano() == lastEventTime {
 					continue
 				}
 				err = fmt.Errorf("%w: stream %s no longer has the event that was committed at sequence %d", ops.ErrShortened, stream.Name(), seq)

@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"iter"
 	"time"
 
 	"go.uber.org/zap"
@@ -18,8 +19,8 @@ const overlapFrom = 1024
 // A draft is a batch to commit, with when each of its events was stored.
 type draft struct {
 	*ledger.Draft
-	stored []int64
-	limits ledger.Limits // that it was made to fit
+	eventTimes []int64
+	limits     ledger.Limits // in force when it was drafted
 }
 
 // lead commits until the lease is lost or something else needs doing. When it returns
@@ -40,7 +41,7 @@ func (r *replicatedState) lead(ctx context.Context) error {
 		}
 		next, draftErr := r.nextDraft(ctx, &writing)
 		if next != nil && writing.busy() {
-			next.Prepare(r.signer) // with time to spare, take work off the writer
+			next.Prepare(r.signer) // sign while the last batch is still being written
 		}
 		if err := writing.wait(); err != nil {
 			return err
@@ -86,7 +87,7 @@ func (r *replicatedState) nextDraft(ctx context.Context, writing *inFlight) (*dr
 	for ctx.Err() == nil && r.lease.Held() && !r.snapshotDue() {
 		catchUpAsked := r.catchUpAsked
 		if len(r.entries.C) > 0 {
-			catchUpAsked = nil // the write will run into whatever was observed
+			catchUpAsked = nil // the fence will detect another leader's commit
 		}
 		select {
 		case first, ok := <-r.entries.C:
@@ -122,14 +123,20 @@ func (r *replicatedState) draftEvents(ctx context.Context, first ledger.Entry) (
 		waited := max(0, time.Since(time.Unix(0, first.UnixNano)))
 		_ = retry.Pause(ctx, window-waited) // a stop only cuts the window short
 	}
+	return r.draftFrom(func(yield func(ledger.Entry) bool) {
+		for e := first; yield(e) && len(r.entries.C) > 0 && !r.ledger.Full(r.limits); {
+			e = <-r.entries.C
+		}
+	})
+}
+
+// draftFrom folds events into one draft, and derives its keys.
+func (r *replicatedState) draftFrom(entries iter.Seq[ledger.Entry]) (*draft, error) {
 	d := draft{limits: r.limits}
 	err := r.change(func() (err error) {
-		for e := first; ; e = <-r.entries.C {
+		for e := range entries {
 			r.ledger.Apply(&e)
-			r.lastEvent, d.stored = e.UnixNano, append(d.stored, e.UnixNano)
-			if len(r.entries.C) == 0 || r.ledger.Full(r.limits) {
-				break
-			}
+			r.lastEvent, d.eventTimes = e.UnixNano, append(d.eventTimes, e.UnixNano)
 		}
 		d.Draft, err = r.ledger.Draft(*r.masters.Load())
 		return err

@@ -15,8 +15,8 @@ import (
 
 const (
 	maxPageBytes = 512 << 10
-	// listLifetime is how long a sorted list is kept after its last page was asked for.
-	listLifetime = 10 * time.Second
+	// listTTL is how long a sorted list is kept after its last page was asked for.
+	listTTL = 10 * time.Second
 )
 
 // A lister answers questions for lists. It keeps a long list between its pages, so that
@@ -122,12 +122,12 @@ func (l *lister) membersPage(ctx context.Context, group string, q ask.List) (ask
 
 func (l *lister) keep(group string, list *memberList) {
 	if list.expiry == nil { // so no other request has the list yet
-		list.expiry = time.AfterFunc(listLifetime, func() { l.kept.CompareAndDelete(group, list) })
+		list.expiry = time.AfterFunc(listTTL, func() { l.kept.CompareAndDelete(group, list) })
 		if old, replaced := l.kept.Swap(group, list); replaced {
 			old.(*memberList).expiry.Stop()
 		}
 	} else {
-		list.expiry.Reset(listLifetime)
+		list.expiry.Reset(listTTL)
 	}
 }
 

@@ -105,7 +105,7 @@ func (c *Coordinator) install(ctx context.Context, _ string, q ask.Question) (ad
 	if err := id.UnmarshalText([]byte(q.Master)); err != nil {
 		return admin.Status{}, &ask.Problem{Code: ask.BadQuestion, Reason: err.Error()}
 	}
-	// A plugin can take long to decrypt the new file, and commits must not wait for that.
+	// An age plugin can take long to decrypt the new file, and commits must not wait for that.
 	if _, err := c.keyring.Masters(); err != nil {
 		return admin.Status{}, &ask.Problem{Code: ask.BadQuestion, Reason: "the leader cannot read its keyring, and may need a restart: " + err.Error()}
 	}

@@ -106,7 +106,7 @@ func (m *metrics) observe(d *draft) {
 		}
 	}
 	now := time.Now().UnixNano()
-	for _, stored := range d.stored {
+	for _, stored := range d.eventTimes {
 		m.commitLatency.Observe(max(0, time.Duration(now-stored).Seconds()))
 	}
 }

@@ -23,8 +23,8 @@ const (
 	maintainInterval = 2 * time.Second
 	// maxStall is how long events may wait, past the batch window, while none is committed.
 	maxStall = 5 * time.Second
-	// denialLife is how long a refusal counts against a coordinator, who then tries again.
-	denialLife = 15 * time.Second
+	// denialTTL is how long a permission error counts as a failure. The coordinator then subscribes again.
+	denialTTL = 15 * time.Second
 )
 
 // Ready returns nil if the coordinator leads, has caught up, and can commit and answer.
@@ -104,7 +104,7 @@ func (c *Coordinator) checkAnswers(ctx context.Context) {
 	view := func() error { return c.View(ctx, func(*ledger.Ledger, time.Time) error { return nil }) }
 	c.repeat(ctx, health.Answer, checkInterval, func() error {
 		before := c.head()
-		if view() == nil { // a client would ask twice too
+		if view() == nil { // only two failures in a row count, since clients retry
 			return nil
 		}
 		err := view()

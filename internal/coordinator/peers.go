@@ -22,7 +22,7 @@ import (
 // to a new group, which gets every request too.
 const (
 	heartbeatInterval = 500 * time.Millisecond
-	heartbeatLife     = 2 * time.Second
+	heartbeatTTL      = 2 * time.Second
 	maxPeers          = 64
 )
 
@@ -53,7 +53,7 @@ func (p *peers) hear(m *nats.Msg) {
 func (p *peers) with(self admin.Peer) (all []admin.Peer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	maps.DeleteFunc(p.byName, func(_ string, peer heardPeer) bool { return time.Since(peer.at) > heartbeatLife })
+	maps.DeleteFunc(p.byName, func(_ string, peer heardPeer) bool { return time.Since(peer.at) > heartbeatTTL })
 	p.byName[self.Name] = heardPeer{self, time.Now()}
 	for _, name := range slices.Sorted(maps.Keys(p.byName)) {
 		all = append(all, p.byName[name].Peer)
@@ -88,14 +88,14 @@ func queueGroup(self admin.Peer, all []admin.Peer) string {
 func (c *Coordinator) heartbeat() error {
 	self := c.self()
 	denied := c.lastDenial.Load()
-	retryDenied := denied != nil && time.Since(*denied) > denialLife && c.lastDenial.CompareAndSwap(denied, nil)
+	retryDenied := denied != nil && time.Since(*denied) > denialTTL && c.lastDenial.CompareAndSwap(denied, nil)
 	if retryDenied {
 		c.health.Report(health.Permissions, nil)
 	}
 	if err := c.subscriptions.join(c.requestJS.Conn(), queueGroup(self, c.peers.with(self)), retryDenied); err != nil {
 		return err
 	}
-	if nc := c.requestJS.Conn(); nc.IsConnected() { // a heartbeat that waited would be false
+	if nc := c.requestJS.Conn(); nc.IsConnected() { // a buffered heartbeat would arrive out of date
 		data, _ := json.Marshal(self) // strings and times always encode
 		return nc.Publish(c.config.Namespace.AdminSubject(admin.VerbHeartbeat), data)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 )
 
-// A position is how much of the rekey stream a state has taken in.
+// A position is how much of the rekey stream a state has read.
 type position struct {
 	ledger.Head
 	// seq is past the head if strays follow it.

@@ -14,7 +14,7 @@ const (
 	// ask again after 3 s, so a later answer is wasted.
 	queueSeconds = 2
 	queueBytes   = 16 << 20
-	// maxQueueLen holds whatever --welcome-rate is.
+	// maxQueueLen applies however high --welcome-rate is.
 	maxQueueLen = 1 << 16
 )
 
@@ -22,7 +22,7 @@ const (
 type queue struct {
 	waiting  chan request
 	room     *semaphore.Weighted
-	overflow func() // called when requests begin to be dropped for want of room
+	overflow func() // called when requests begin to be dropped because it is full
 
 	mu   sync.Mutex // for adding
 	full bool
@@ -30,7 +30,7 @@ type queue struct {
 
 type request struct {
 	*nats.Msg
-	came time.Time
+	arrived time.Time
 }
 
 func newQueue(perSecond int, overflow func()) *queue {
@@ -56,7 +56,7 @@ func (q *queue) take(ctx context.Context) *nats.Msg {
 	for {
 		select {
 		case r := <-q.waiting:
-			if q.room.Release(int64(r.Size())); time.Since(r.came) < queueSeconds*time.Second {
+			if q.room.Release(int64(r.Size())); time.Since(r.arrived) < queueSeconds*time.Second {
 				return r.Msg
 			}
 		case <-ctx.Done():

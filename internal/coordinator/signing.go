@@ -180,7 +180,7 @@ func (r *replicatedState) writeKeyChange(ctx context.Context, next *signed.Signe
 		return &ask.Problem{Code: ask.BadQuestion, Reason: err.Error()}
 	}
 	r.logger.Info("installing a signing key", zap.String("key", string(next.Public.ID())))
-	return r.write(ctx, records, firstWriteTimeout)
+	return r.write(ctx, records, 1)
 }
 
 // signingKeys lists the keys that the log has had, and then those that it could install.

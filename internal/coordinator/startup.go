@@ -14,7 +14,6 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.uber.org/zap"
 
-	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/base/secretfile"
 	"github.com/keygrove/keygrove/internal/coordinator/accesslog"
 	"github.com/keygrove/keygrove/internal/coordinator/health"
@@ -24,9 +23,6 @@ import (
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
 )
-
-// TrustFile is the name of the public key's file in the data directory.
-const TrustFile = datadir.TrustFile
 
 const (
 	lockFile = "coordinator.lock"

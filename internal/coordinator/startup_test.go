@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/keygrove/keygrove/internal/base/datadir"
 	"github.com/keygrove/keygrove/internal/coordinator"
 	"github.com/keygrove/keygrove/internal/disk/keyring"
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
@@ -31,7 +32,7 @@ func rot(t *testing.T, s *servicetest.Service, stream, text string) {
 
 func TestAFirstStartMakesAPrivateKeyringAndAPublicKey(t *testing.T) {
 	s := servicetest.Start(t)
-	if key, err := trust.Load(filepath.Join(s.Config.Dir, coordinator.TrustFile)); err != nil || key != s.Key() {
+	if key, err := trust.Load(filepath.Join(s.Config.Dir, datadir.TrustFile)); err != nil || key != s.Key() {
 		t.Errorf("got %v, %v", key, err)
 	}
 	files, _ := filepath.Glob(filepath.Join(keyring.In(s.Config.Dir).String(), "*"))

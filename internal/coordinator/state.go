@@ -56,7 +56,7 @@ type replicatedState struct {
 	restored ledger.Head
 	snapshot snapshotSchedule
 
-	// A view that finds the rekey stream elsewhere than progress sets these.
+	// View sets these when the rekey stream does not end where progress says.
 	observedSeq  atomic.Uint64
 	catchUpAsked signal
 
@@ -111,7 +111,7 @@ func (r *replicatedState) step(ctx context.Context, startServing func() error) e
 	if err := r.catchUp(ctx); err != nil {
 		return err
 	}
-	if !held || r.leading.Load() { // or else takeLead may be what failed
+	if !held || r.leading.Load() { // otherwise takeLead clears the failure, which may be its own
 		r.health.Report(health.Replay, nil)
 	}
 	if err := startServing(); err != nil {

@@ -2,6 +2,7 @@ package coordinator
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -10,7 +11,7 @@ import (
 )
 
 // finishBatch commits the batch that a full server cut short, if the log ends in one.
-// Remains that the membership stream does not explain byte for byte are damage.
+// Its stored records must be exactly what the waiting events give, or the log is damaged.
 func (r *replicatedState) finishBatch(ctx context.Context) error {
 	loose := r.assembler.Loose()
 	unfinished := r.ledger.Unfinished(loose)
@@ -38,15 +39,7 @@ func (r *replicatedState) finishBatch(ctx context.Context) error {
 	}
 	r.stopIntake()
 	defer r.startIntake(ctx)
-	var d draft
-	err = r.change(func() (err error) {
-		for _, e := range entries {
-			r.ledger.Apply(&e)
-			r.lastEvent, d.stored = e.UnixNano, append(d.stored, e.UnixNano)
-		}
-		d.Draft, err = r.ledger.Draft(*r.masters.Load())
-		return err
-	})
+	d, err := r.draftFrom(slices.Values(entries))
 	if err != nil {
 		return err
 	}
@@ -54,5 +47,5 @@ func (r *replicatedState) finishBatch(ctx context.Context) error {
 		return damage
 	}
 	r.logger.Warn("the server stored only part of the last batch, as it can when full; storing the rest", zap.Int("records", len(loose)))
-	return r.commit(ctx, &d)
+	return r.commit(ctx, d)
 }

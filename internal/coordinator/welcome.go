@@ -26,15 +26,15 @@ func (c *Coordinator) answerWelcome(ctx context.Context, m *nats.Msg) []byte {
 	}
 	w, reason := c.welcome(ctx, q)
 	if reason != granted {
-		c.noteAnswer(q, refusalLabels[reason], nil)
+		c.recordAnswer(q, refusalLabels[reason], nil)
 		return c.signer.Sign(signed.Refusal, m.Data, rekey.Refusal{Head: w.Head, Reason: reason}.Encode())
 	}
 	body, err := w.Seal(q)
 	if err != nil {
-		c.noteAnswer(q, "malformed", nil)
+		c.recordAnswer(q, "malformed", nil)
 		return nil
 	}
-	c.noteAnswer(q, "granted", &w)
+	c.recordAnswer(q, "granted", &w)
 	return c.signer.Sign(signed.Welcome, m.Data, body)
 }
 
@@ -117,7 +117,7 @@ func (c *Coordinator) addPastKeys(ctx context.Context, q *rekey.Request, w *reke
 	first, last := max(start, w.Since, 1), min(start+block-1, w.Head.Epoch)
 	c.readAhead(ctx, q.Group, first, last)
 	for epoch := first; epoch <= last; epoch++ {
-		if name := (epochName{q.Group, epoch}); epoch != q.Epoch && c.remembers(name) {
+		if name := (epochName{q.Group, epoch}); epoch != q.Epoch && c.isCached(name) {
 			if key, err := c.findEpochKey(ctx, name); err == nil {
 				w.Others = append(w.Others, key)
 			}

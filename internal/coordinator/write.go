@@ -13,12 +13,12 @@ import (
 	"github.com/keygrove/keygrove/ops"
 )
 
-// Each attempt to write a batch gets twice as long as the last, in case the link is slow.
+// The first attempt to write a batch gets writeTimeout, and timePerRecord for each record. In
+// case the link is slow, each later one gets twice as long, up to maxTimeoutFactor times that.
 const (
-	firstWriteTimeout = 2 * time.Second
-	maxWriteTimeout   = 16 * time.Second
-	// timePerRecord is added to those, since a batch may have thousands of records.
-	timePerRecord = 250 * time.Microsecond
+	writeTimeout     = 2 * time.Second
+	timePerRecord    = 250 * time.Microsecond
+	maxTimeoutFactor = 8
 )
 
 // commit signs a draft, writes it and announces it. It returns nil once the draft is in
@@ -26,9 +26,9 @@ const (
 // far it got, and announces the last commit again.
 func (r *replicatedState) commit(ctx context.Context, d *draft) error {
 	var backoff retry.Backoff
-	for timeout := firstWriteTimeout; ; timeout = min(2*timeout, maxWriteTimeout) {
+	for factor := 1; ; factor = min(2*factor, maxTimeoutFactor) {
 		records, head := r.sign(d)
-		err := r.write(ctx, records, timeout)
+		err := r.write(ctx, records, factor)
 		if err == nil {
 			r.assembler = ledger.NewAssembler(r.signer.Verifier, head)
 			r.metrics.observe(d)
@@ -62,17 +62,18 @@ func (r *replicatedState) sign(d *draft) ([]events.Record, ledger.Head) {
 }
 
 // write stores the records at their sequences, or not at all.
-func (r *replicatedState) write(ctx context.Context, records []events.Record, timeout time.Duration) error {
-	writing, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout+time.Duration(len(records))*timePerRecord)
+func (r *replicatedState) write(ctx context.Context, records []events.Record, timeoutFactor int) error {
+	timeout := time.Duration(timeoutFactor) * (writeTimeout + time.Duration(len(records))*timePerRecord)
+	writing, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 	defer cancel()
 	// A graceful stop gives the batch a moment to finish.
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(firstWriteTimeout, cancel) })()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(writeTimeout, cancel) })()
 	_, err := r.log.Rekey.Append(writing, records)
 	return err
 }
 
-// settle finds out what a failed write did, however long the servers take to say. An
-// attempt that is stored only later is found next time, since the fence refuses a second copy.
+// settle finds out whether a failed write was stored, retrying until the servers answer. If it
+// is stored only later, the fence refuses the next attempt, and the next call finds it.
 func (r *replicatedState) settle(ctx context.Context, d *draft) (stored bool, err error) {
 	for backoff := (retry.Backoff{}); ; {
 		if stored, err = r.findDraft(ctx, d); !errors.Is(err, errOutage) {

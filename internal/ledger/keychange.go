@@ -95,7 +95,7 @@ func (a *Assembler) keyChange(c *Commit, records []events.Record) (*KeyChange, e
 	return change, nil
 }
 
-// noteLateCommit remembers the first new commit that a key signed after its time.
+// noteLateCommit remembers the first new commit that is signed by a replaced key.
 func (a *Assembler) noteLateCommit(r events.Record) {
 	c, err := ParseCommit(signed.Body(r.Data))
 	if err != nil || c.Number <= a.head.Commit || a.late != nil {
@@ -117,7 +117,7 @@ type formerKey struct {
 // and is signed by a key that this Assembler saw replaced. Such a record is a stray.
 func (a *Assembler) LateCommit() error { return a.late }
 
-// checkKeys holds a batch to the keys that are trusted.
+// checkKeys checks that a batch is signed by a trusted key, and installs no other.
 func (l *Ledger) checkKeys(b *Batch, keys trust.Set) error {
 	if keys == (trust.Set{}) {
 		return nil

@@ -7,7 +7,7 @@ import (
 	"github.com/keygrove/keygrove/rekey"
 )
 
-// Only has [Replay] give just one group's events and records, for a Ledger that is asked
+// Only makes [Replay] yield just one group's events and records, for a Ledger that is asked
 // about no other. Every hash is still checked, but the rest is neither parsed nor folded.
 // Groups share nothing but the sequence, so the group comes out as in a whole replay.
 func (a *Assembler) Only(group string) { a.only = group }

@@ -40,7 +40,7 @@ func (m *machine) awaitReady() {
 }
 
 func (m *machine) dial() jetstream.JetStream {
-	return natstest.Dial(m.t, connect.Options{DataDir: m.dir}, nats.ReconnectWait(20*time.Millisecond), soon)
+	return natstest.Dial(m.t, connect.Options{DataDir: m.dir}, nats.ReconnectWait(20*time.Millisecond), noJitter)
 }
 
 func (m *machine) finish() {

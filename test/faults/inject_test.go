@@ -105,7 +105,7 @@ func (r *run) killBeforeAnnouncement() {
 	}
 	natstest.Eventually(r.t, "a commit that is not announced", func() bool {
 		r.leader, _ = r.awaitRoles()
-		defer r.cables[r.leader].stall()()
+		defer r.coordinatorLinks[r.leader].stall()()
 		time.Sleep(100 * time.Millisecond) // a leader that had its answer announces meanwhile
 		if !unannounced() {
 			return false

@@ -27,13 +27,13 @@ func startMesh(t testing.TB) *mesh {
 	ports := natstest.FreePorts(t, len(m.servers))
 	routeURL := func(i int) string { return fmt.Sprint("nats://127.0.0.1:", ports[i]) }
 	// Servers tell each other of this address, so that none finds a way around a cut.
-	deadEnd := proxy.Start(t, routeURL(0))
-	deadEnd.Cut()
+	unreachable := proxy.Start(t, routeURL(0))
+	unreachable.Cut()
 	for i := range m.servers {
 		options := &server.Options{
 			ServerName: fmt.Sprint("n", i), Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true, NoLog: true,
 			JetStream: true, StoreDir: t.TempDir(),
-			Cluster: server.ClusterOpts{Name: "mesh", Host: "127.0.0.1", Port: ports[i], NoAdvertise: true, Advertise: deadEnd.URL()[len("nats://"):]},
+			Cluster: server.ClusterOpts{Name: "mesh", Host: "127.0.0.1", Port: ports[i], NoAdvertise: true, Advertise: unreachable.URL()[len("nats://"):]},
 		}
 		for j := range m.servers {
 			if j == i {

@@ -65,7 +65,7 @@ func (w *recorder) acknowledge(a acknowledgement) {
 	w.acknowledged = append(w.acknowledged, a)
 }
 
-func (w *recorder) toldDone(group string, e events.Event, result publisher.Result) {
+func (w *recorder) recordDone(group string, e events.Event, result publisher.Result) {
 	w.acknowledge(acknowledgement{e.ID, result.Seq, result.Epoch})
 	w.mu.Lock()
 	defer w.mu.Unlock()

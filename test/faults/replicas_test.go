@@ -34,7 +34,7 @@ type pool struct {
 const backlogText = "sealed before any replica"
 
 func startPool(l *workload, via route, service link) *pool {
-	g := l.found("pool", via, events.Settings{History: events.AllHistory, ReplicaTimeout: events.Duration(2 * time.Second)})
+	g := l.newGroup("pool", via, events.Settings{History: events.AllHistory, ReplicaTimeout: events.Duration(2 * time.Second)})
 	p := &pool{workload: l, group: g, host: g.residents[0], link: service}
 	var err error
 	p.backlog, err = retryOutage(l.ctx, func() ([]byte, error) { return p.host.Seal(l.ctx, []byte(backlogText), nil) })
@@ -47,7 +47,7 @@ func startPool(l *workload, via route, service link) *pool {
 
 // live enrols a replica, has it open old and new data, and ends it.
 func (p *pool) live(end func(*member.Member, *nats.Conn) error) error {
-	nc, err := connect.Dial(p.link.Options, soon, nats.RetryOnFailedConnect(true))
+	nc, err := connect.Dial(p.link.Options, noJitter, nats.RetryOnFailedConnect(true))
 	if err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func (p *pool) live(end func(*member.Member, *nats.Conn) error) error {
 	}
 	defer m.Close()
 	p.watch(p.group, m)
-	if err := errors.Join(p.open(m, p.backlog, backlogText), p.tell(p.host, m, m.Epoch())); err != nil {
+	if err := errors.Join(p.open(m, p.backlog, backlogText), p.sealAndOpen(p.host, m, m.Epoch())); err != nil {
 		return err
 	}
 	return end(m, nc)
@@ -88,7 +88,7 @@ func (p *pool) cutOff(m *member.Member, _ *nats.Conn) error {
 		return err
 	}
 	p.expired.Add(1)
-	return p.tell(p.host, m, out)
+	return p.sealAndOpen(p.host, m, out)
 }
 
 func (p *pool) removeForGood(m *member.Member, _ *nats.Conn) error {

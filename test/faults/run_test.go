@@ -61,10 +61,10 @@ var otherFaults = []fault{
 	{"lose acknowledged events", (*run).loseEvents},
 	{"pause the standby", func(r *run) { r.work(pause(r.standby)) }},
 	{"pause a server", (*run).pauseServer},
-	{"cut the leader off until the standby leads", func(r *run) { r.untilTakeover(r.cables[r.leader].cut()) }},
-	{"cut the standby off", func(r *run) { r.hold(r.cables[r.standby].cut()) }},
-	{"reset the leader's connections", func(r *run) { r.cables[r.leader].cut()() }},
-	{"slow the leader's link", func(r *run) { r.work(r.cables[r.leader].slow(200_000)) }},
+	{"cut the leader off until the standby leads", func(r *run) { r.untilTakeover(r.coordinatorLinks[r.leader].cut()) }},
+	{"cut the standby off", func(r *run) { r.hold(r.coordinatorLinks[r.standby].cut()) }},
+	{"reset the leader's connections", func(r *run) { r.coordinatorLinks[r.leader].cut()() }},
+	{"slow the leader's link", func(r *run) { r.work(r.coordinatorLinks[r.leader].slow(200_000)) }},
 	{"slow the clients' links", func(r *run) { r.work(r.publishers.slow(10_000), r.members.slow(10_000)) }},
 	{"cut the leaf nodes off", func(r *run) { r.hold(r.leaves[0].uplink.cut(), r.leaves[1].uplink.cut()) }},
 	{"restart a leaf node", func(r *run) { r.leaves[r.random.IntN(2)].Restart() }},
@@ -80,7 +80,7 @@ func TestFaultRun(t *testing.T) {
 	s := startSite(t)
 	load := startWorkload(newRecorder(t, s.keys), *faultSeed, s.routes()...)
 	replicas := startPool(load, s.routes()[0], s.service)
-	operator := natstest.Dial(t, s.cluster.Operator, soon)
+	operator := natstest.Dial(t, s.cluster.Operator, noJitter)
 	r := &run{site: s, load: load, operator: operator, log: ops.NewLog(operator, ""), random: rand.New(rand.NewPCG(*faultSeed, 0))}
 	plan := r.plan(*faultCount)
 	load.awaitProgress()
@@ -107,20 +107,20 @@ func TestFaultRun(t *testing.T) {
 
 // plan repeats shuffled lists of all the faults, so that every kind comes up about as often.
 func (r *run) plan(count int) (plan []fault) {
-	deck := slices.Concat(mainFaults, mainFaults, otherFaults)
+	kinds := slices.Concat(mainFaults, mainFaults, otherFaults)
 	if *faultNames != "" {
 		names, err := regexp.Compile(*faultNames)
 		must(r.t, err)
-		deck = slices.DeleteFunc(slices.Concat(mainFaults, otherFaults), func(f fault) bool { return !names.MatchString(f.name) })
-		if count = cmp.Or(count, len(deck)); len(deck) == 0 {
+		kinds = slices.DeleteFunc(slices.Concat(mainFaults, otherFaults), func(f fault) bool { return !names.MatchString(f.name) })
+		if count = cmp.Or(count, len(kinds)); len(kinds) == 0 {
 			r.t.Fatalf("no fault's name matches %q", *faultNames)
 		}
 	} else if count == 0 {
-		deck, count = slices.Clone(mainFaults), len(mainFaults)
+		kinds, count = slices.Clone(mainFaults), len(mainFaults)
 	}
 	for len(plan) < count {
-		r.random.Shuffle(len(deck), func(i, j int) { deck[i], deck[j] = deck[j], deck[i] })
-		plan = append(plan, deck...)
+		r.random.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
+		plan = append(plan, kinds...)
 	}
 	return plan[:count]
 }

@@ -25,12 +25,12 @@ import (
 // A site is the shipped cluster and two coordinators, each a process. Coordinators
 // and clients reach the servers through links that can be cut.
 type site struct {
-	t            testing.TB
-	cluster      *natstest.Cluster
-	dir          string // the first coordinator's
-	keys         trust.Set
-	coordinators []*process
-	cables       map[*process]link
+	t                testing.TB
+	cluster          *natstest.Cluster
+	dir              string // the first coordinator's
+	keys             trust.Set
+	coordinators     []*process
+	coordinatorLinks map[*process]link
 
 	publishers, members, service link
 	leaves                       []leaf
@@ -43,7 +43,7 @@ type link struct {
 }
 
 func startSite(t testing.TB) *site {
-	s := &site{t: t, cluster: natstest.StartProcesses(t), cables: map[*process]link{}}
+	s := &site{t: t, cluster: natstest.StartProcesses(t), coordinatorLinks: map[*process]link{}}
 	t.Cleanup(func() {
 		for _, n := range s.cluster.Nodes {
 			if t.Failed() {
@@ -58,7 +58,7 @@ func startSite(t testing.TB) *site {
 	for _, dir := range []string{s.dir, standbyDir(t, s.dir)} {
 		c := s.newLink(s.cluster.Coordinator)
 		p := serve(t, dir, append(c.flags(), "--replicas", "3", "--snapshot-every", "500", "--head-interval", "1s")...)
-		s.coordinators, s.cables[p] = append(s.coordinators, p), c
+		s.coordinators, s.coordinatorLinks[p] = append(s.coordinators, p), c
 	}
 	s.leaves = []leaf{s.newLeaf(s.publishers.Options), s.newLeaf(s.members.Options)}
 	s.awaitRoles()
@@ -119,13 +119,13 @@ func (s *site) newLeaf(user connect.Options) leaf {
 		urls, seed, user.TLSCA))), uplink}
 }
 
-// soon shortens the wait that spreads out the reconnections of thousands of clients.
-var soon = nats.ReconnectJitter(0, 0)
+// noJitter removes the wait that spreads out the reconnections of thousands of clients.
+var noJitter = nats.ReconnectJitter(0, 0)
 
 // routes returns the direct route, and the one through the leaf nodes.
 func (s *site) routes() []route {
 	direct := func(c link) func() *nats.Conn {
-		return func() *nats.Conn { return natstest.Dial(s.t, c.Options, soon).Conn() }
+		return func() *nats.Conn { return natstest.Dial(s.t, c.Options, noJitter).Conn() }
 	}
 	behind := func(l leaf) func() *nats.Conn { return func() *nats.Conn { return l.Connect() } }
 	return []route{{direct(s.publishers), direct(s.members)}, {behind(s.leaves[0]), behind(s.leaves[1])}}

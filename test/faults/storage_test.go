@@ -113,14 +113,14 @@ const capacity = 1 << 20
 // an atomic batch.
 func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 	t.Parallel()
-	for name, makeRoom := range map[string]func(s *scenario, dropBallast func()){
-		"space is freed": func(_ *scenario, dropBallast func()) { dropBallast() },
+	for name, makeRoom := range map[string]func(s *scenario, freeSpace func()){
+		"space is freed": func(_ *scenario, freeSpace func()) { freeSpace() },
 		"the server restarts with more": func(s *scenario, _ func()) {
 			s.Server.Restart(natstest.MaxStore(2 * capacity))
 		},
-		"the coordinator restarts, with another event waiting": func(s *scenario, dropBallast func()) {
+		"the coordinator restarts, with another event waiting": func(s *scenario, freeSpace func()) {
 			must(s.t, s.Stop())
-			dropBallast()
+			freeSpace()
 			s.submit(team, events.Event{Op: events.OpRotate})
 			s.Restart()
 		},
@@ -138,12 +138,12 @@ func TestABatchThatAFullServerCutShortIsFinished(t *testing.T) {
 			for i := range 20 {
 				s.submit(fmt.Sprint("other-", i), events.Event{Op: events.OpJoin, Member: "carol"})
 			}
-			dropBallast := s.fillServer(capacity - 2000)
+			freeSpace := s.fillServer(capacity - 2000)
 			s.run()
 			s.awaitStall()
 			s.wantBegunAndUnheard()
 			s.wantFull()
-			makeRoom(s, dropBallast)
+			makeRoom(s, freeSpace)
 			s.finish(leave)
 		})
 	}
@@ -155,14 +155,14 @@ func TestABatchCutShortThatChangesNoKeyIsFinished(t *testing.T) {
 	for i := range 20 {
 		s.submit(fmt.Sprint("other-", i), events.Event{Op: events.OpConfigure, Settings: events.Settings{Algorithm: "alg4"}})
 	}
-	dropBallast := s.fillServer(capacity - 2000)
+	freeSpace := s.fillServer(capacity - 2000)
 	s.run()
 	s.awaitStall()
 	if _, err := s.Log.Rekey.Find(servicetest.Context(t), 1, s.Config.Namespace.Subject(events.TopicReceipts, "other-0")); err != nil {
 		t.Fatalf("the batch was not begun: %v", err)
 	}
 	must(t, s.Stop())
-	dropBallast()
+	freeSpace()
 	leave := s.removeBob()
 	s.Restart()
 	s.finish(leave)
@@ -171,13 +171,13 @@ func TestABatchCutShortThatChangesNoKeyIsFinished(t *testing.T) {
 // fillServer has another stream bring the server's store up to so many bytes.
 func (s *scenario) fillServer(bytes int) (drop func()) {
 	ctx, js := servicetest.Context(s.t), s.Server.JetStream()
-	_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "BALLAST"})
+	_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "FILLER"})
 	must(s.t, err)
 	account, err := js.AccountInfo(ctx)
 	must(s.t, err)
-	_, err = js.Publish(ctx, "BALLAST", make([]byte, bytes-int(account.Store)))
+	_, err = js.Publish(ctx, "FILLER", make([]byte, bytes-int(account.Store)))
 	must(s.t, err)
-	return func() { must(s.t, js.DeleteStream(ctx, "BALLAST")) }
+	return func() { must(s.t, js.DeleteStream(ctx, "FILLER")) }
 }
 
 // Finishing a batch must not hide a lost tail.

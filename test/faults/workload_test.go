@@ -68,17 +68,17 @@ func startWorkload(w *recorder, seed uint64, routes ...route) *workload {
 	for i, settings := range []events.Settings{
 		{Algorithm: "alg3"}, {Algorithm: "reshape"}, {Algorithm: "alg4", BackwardSecrecy: new(false)},
 	} {
-		g := l.found(string(settings.Algorithm), routes[i%len(routes)], settings)
+		g := l.newGroup(string(settings.Algorithm), routes[i%len(routes)], settings)
 		random := rand.New(rand.NewPCG(seed, uint64(i)))
 		l.groups = append(l.groups, g)
 		l.repeat(func(n int) error { return l.visit(g, n) })
-		l.repeat(func(n int) error { return l.chat(g, n) })
+		l.repeat(func(n int) error { return l.exchange(g, n) })
 		l.repeat(func(int) error { return l.burst(g, random) })
 	}
 	return l
 }
 
-func (l *workload) found(name string, via route, settings events.Settings) *busyGroup {
+func (l *workload) newGroup(name string, via route, settings events.Settings) *busyGroup {
 	p, err := publisher.New(via.publisher(), publisher.Config{TrustSet: l.keys})
 	must(l.t, err)
 	g := &busyGroup{name: name, publisher: p, visitors: via.member()}
@@ -109,8 +109,8 @@ func retryOutage[T any](ctx context.Context, call func() (T, error)) (T, error) 
 	for backoff := (retry.Backoff{}); ; {
 		result, err := call()
 		_, pending := errors.AsType[*publisher.PendingError](err)
-		passing := pending || errors.Is(err, publisher.ErrNotStored) || errors.Is(err, member.ErrUnreachable)
-		if !passing || backoff.Wait(ctx) != nil {
+		temporary := pending || errors.Is(err, publisher.ErrNotStored) || errors.Is(err, member.ErrUnreachable)
+		if !temporary || backoff.Wait(ctx) != nil {
 			return result, err
 		}
 	}
@@ -122,7 +122,7 @@ func (l *workload) publish(g *busyGroup, e events.Event) (epoch uint64, err erro
 	if err != nil {
 		return 0, fmt.Errorf("%s of %q in %s: %w", e.Op, e.Member, g.name, err)
 	}
-	l.toldDone(g.name, e, result)
+	l.recordDone(g.name, e, result)
 	return result.Epoch, nil
 }
 
@@ -169,7 +169,7 @@ func (l *workload) visit(g *busyGroup, n int) error {
 		return err
 	}
 	defer visitor.Close()
-	if err := l.tell(host, visitor, visitor.Epoch()); err != nil {
+	if err := l.sealAndOpen(host, visitor, visitor.Epoch()); err != nil {
 		return err
 	}
 	if err := l.remove(g, host, visitor); err != nil {
@@ -186,21 +186,21 @@ func (l *workload) remove(g *busyGroup, host, leaver *member.Member) error {
 	if err != nil {
 		return err
 	}
-	if err := l.tell(host, leaver, out); !errors.Is(err, member.ErrNotMember) || errors.Is(err, errSealing) {
+	if err := l.sealAndOpen(host, leaver, out); !errors.Is(err, member.ErrNotMember) || errors.Is(err, errSealing) {
 		return fmt.Errorf("%v left in epoch %d, and reading later data gave: %w", leaver, out, err)
 	}
 	l.removals.Add(1)
 	return nil
 }
 
-func (l *workload) chat(g *busyGroup, n int) error {
-	return l.tell(g.residents[n%residents], g.residents[(n+1)%residents], 0)
+func (l *workload) exchange(g *busyGroup, n int) error {
+	return l.sealAndOpen(g.residents[n%residents], g.residents[(n+1)%residents], 0)
 }
 
 var errSealing = errors.New("cannot seal")
 
-// tell has one member seal, in the given epoch or a later one, and another open.
-func (l *workload) tell(from, to *member.Member, epoch uint64) error {
+// sealAndOpen has one member seal, in the given epoch or a later one, and another open.
+func (l *workload) sealAndOpen(from, to *member.Member, epoch uint64) error {
 	text := uuid.NewString()
 	sealed, err := retryOutage(l.ctx, func() ([]byte, error) {
 		if err := from.Await(l.ctx, epoch); err != nil {

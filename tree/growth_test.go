@@ -1,6 +1,6 @@
 //go:build !race
 
-package faults
+package tree_test
 
 import (
 	"math"
