@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/keygrove/keygrove/internal/base/jsapi"
 	"github.com/keygrove/keygrove/internal/base/retry"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
 )
@@ -74,9 +75,7 @@ func (p *Publisher) storeOnce(ctx context.Context, subject string, data []byte) 
 }
 
 func explain(refusal *jetstream.APIError) error {
-	const accountFull, serverFull, storageFull, storeFailed = 10002, 10023, 10047, 10077
-	switch refusal.ErrorCode {
-	case accountFull, serverFull, storageFull, storeFailed:
+	if jsapi.StorageFull(refusal) {
 		return fmt.Errorf("%w: %w", errFull, refusal)
 	}
 	return refusal

@@ -56,3 +56,12 @@ func (d *difference) write(w io.Writer, last string) error {
 	_, err := fmt.Fprintln(w, last)
 	return err
 }
+
+func (d *difference) keyless() (n int) {
+	for _, c := range d.Changes {
+		if c.Op == events.OpJoin && c.KeyID.IsZero() {
+			n++
+		}
+	}
+	return n
+}

@@ -104,7 +104,7 @@ func (f *importFlags) run(cmd *cobra.Command, path string) error {
 		return report.stopped(err)
 	}
 	if f.dryRun {
-		if report.Live, err = f.preview(cmd, plan); err != nil {
+		if err := f.preview(cmd, plan, report); err != nil {
 			report.note(cmd, "not compared with the live groups: "+strings.ReplaceAll(err.Error(), "\n", "; "))
 		}
 	}
@@ -130,44 +130,42 @@ func (f *importFlags) check(cmd *cobra.Command, file *trace.Reader) (*importer.P
 	return importer.Check(cmd.Context(), file.Rows(), f.options)
 }
 
-// connect returns a sender, whose connection is the caller's to close.
-func (f *importFlags) connect(cmd *cobra.Command) (*importer.Sender, error) {
+// withSender connects, and calls use with a sender on that connection.
+func (f *importFlags) withSender(cmd *cobra.Command, use func(*importer.Sender) error) error {
 	c := &f.connection
 	js, err := c.JetStream(cmd.Context())
 	if err != nil {
-		return nil, err
+		return err
 	}
+	defer js.Conn().Close()
 	key, err := receiptKey(cmd, c)
 	if err != nil {
-		js.Conn().Close()
-		return nil, err
+		return err
 	}
-	service := importer.Service{JetStream: js, Namespace: c.Namespace(), Verifier: receiptVerifier(key, c), Timeout: failoverTimeouts * c.Timeout()}
-	return &importer.Sender{Service: service, Dir: filepath.Join(c.Dir(), "imports")}, nil
+	return use(&importer.Sender{
+		JetStream: js, Namespace: c.Namespace(), Verifier: receiptVerifier(key, c),
+		Timeout: failoverTimeouts * c.Timeout(), Dir: filepath.Join(c.Dir(), "imports"),
+	})
 }
 
-func (f *importFlags) send(cmd *cobra.Command, plan *importer.Plan) (importer.Result, error) {
-	sender, err := f.connect(cmd)
-	if err != nil {
-		return importer.Result{}, err
-	}
-	defer sender.JetStream.Conn().Close()
-	progress := cli.NewProgress(cmd.ErrOrStderr())
-	defer progress.Done()
-	sender.Progress = func(done int) { progress.Update("importing: %d of %d events", done, plan.Events) }
-	return sender.Send(cmd.Context(), plan)
+func (f *importFlags) send(cmd *cobra.Command, plan *importer.Plan) (result importer.Result, err error) {
+	err = f.withSender(cmd, func(sender *importer.Sender) (err error) {
+		progress := cli.NewProgress(cmd.ErrOrStderr())
+		defer progress.Done()
+		sender.Progress = func(done int) { progress.Update("importing: %d of %d events", done, plan.Events) }
+		result, err = sender.Send(cmd.Context(), plan)
+		return err
+	})
+	return result, err
 }
 
-func (f *importFlags) preview(cmd *cobra.Command, plan *importer.Plan) (*difference, error) {
-	sender, err := f.connect(cmd)
-	if err != nil {
-		return nil, err
-	}
-	defer sender.JetStream.Conn().Close()
-	sender.Timeout = f.connection.Timeout()
-	changes, err := sender.Preview(cmd.Context(), plan)
-	if err != nil {
-		return nil, err
-	}
-	return new(newDifference(changes)), nil
+func (f *importFlags) preview(cmd *cobra.Command, plan *importer.Plan, report *importReport) error {
+	return f.withSender(cmd, func(sender *importer.Sender) error {
+		sender.Timeout = f.connection.Timeout()
+		changes, err := sender.Preview(cmd.Context(), plan)
+		if err == nil {
+			report.Live = new(newDifference(changes))
+		}
+		return err
+	})
 }

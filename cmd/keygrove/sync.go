@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 	"github.com/keygrove/keygrove/internal/tracefile/importer"
@@ -66,11 +65,10 @@ func (f *syncFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return usageIfNoGroup(err)
 	}
-	sender, err := f.connect(cmd)
-	if err != nil {
-		return err
-	}
-	defer sender.JetStream.Conn().Close()
+	return f.withSender(cmd, func(sender *importer.Sender) error { return f.sync(cmd, sender, wanted, &report) })
+}
+
+func (f *syncFlags) sync(cmd *cobra.Command, sender *importer.Sender, wanted *roster.Roster, report *syncReport) error {
 	found, err := wanted.Compare(cmd.Context(), sender.Lister(), f.limit)
 	if err != nil {
 		return fmt.Errorf("%w\nNothing was sent", err)
@@ -142,13 +140,4 @@ func (r *syncReport) print(cmd *cobra.Command, format cli.Format) error {
 		summary = fmt.Sprintf("Sent nothing. To match the roster's %s would take %s.", roster, r.summary())
 	}
 	return r.write(cmd.OutOrStdout(), summary)
-}
-
-func (d *difference) keyless() (n int) {
-	for _, c := range d.Changes {
-		if c.Op == events.OpJoin && c.KeyID.IsZero() {
-			n++
-		}
-	}
-	return n
 }

@@ -55,7 +55,7 @@ func TestAnImportedLogIsComparedOnItsOwnTimes(t *testing.T) {
 	plan := servicetest.Must(importer.Check(t.Context(), trace.NewReader("f", strings.NewReader(file), trace.Options{Group: "g"}).Rows(), importer.Options{}))
 	defer plan.Close()
 	verifier := signed.NewVerifier(s.Key(), s.Config.Namespace)
-	sender := importer.Sender{Service: importer.Service{JetStream: s.Server.JetStream(), Verifier: &verifier, Timeout: time.Minute}}
+	sender := importer.Sender{JetStream: s.Server.JetStream(), Verifier: &verifier, Timeout: time.Minute}
 	servicetest.Must(sender.Send(t.Context(), plan))
 	const fromFile = " --trace - -g g"
 	fromLog := " --server " + s.Server.URL() + " --data " + s.Config.Dir

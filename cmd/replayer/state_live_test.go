@@ -55,9 +55,7 @@ func recordRun(t *testing.T, s *servicetest.Service) (states []liveState) {
 			text, _ := traffic[i].Next().Encode()
 			records = append(records, events.Record{Subject: s.Log.Namespace.Subject(events.TopicMembership, groups[i]), Data: text})
 		}
-		for batch := range slices.Chunk(records, 8) { // a commit for each event would make every replay slow
-			servicetest.Must(s.Log.Membership.Append(servicetest.Context(t), batch))
-		}
+		servicetest.Must(s.Log.Membership.Append(servicetest.Context(t), records)) // few commits keep the many replays quick
 		if burst%25 == 24 {
 			s.Restart()
 		}

@@ -58,7 +58,7 @@ type Rekey struct {
 	Keys, Bytes int
 }
 
-// ErrStop, returned by an [Observer], ends a replay without an error.
+// ErrStop is what an [Observer] returns to end a replay without an error.
 var ErrStop = errors.New("stop the replay")
 
 // An Observer is told of each step of a replay. Any of its functions may be nil, and

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 
@@ -10,12 +11,11 @@ import (
 	"github.com/keygrove/keygrove/events"
 )
 
-// A Writer writes one archive. After an error, every call returns that error.
+// A Writer writes one archive.
 type Writer struct {
 	out     *bufio.Writer
 	zipper  *gzip.Writer // nil for plain text
 	scratch []byte
-	err     error
 }
 
 // NewWriter starts the archive of a valid namespace.
@@ -26,34 +26,28 @@ func NewWriter(w io.Writer, ns events.Namespace, gzipped bool) *Writer {
 		w = a.zipper
 	}
 	a.out = bufio.NewWriterSize(w, 64<<10)
-	a.writeLine(appendHeader(nil, ns))
+	_ = a.writeLine(appendHeader(nil, ns)) // a bufio.Writer repeats its error
 	return a
 }
 
 // Write adds a record. A [Reader] gives records back in the order of these calls.
 func (a *Writer) Write(s Stream, r events.Record) error {
 	a.scratch = appendRecord(a.scratch[:0], s, r)
-	if len(a.scratch) > MaxLine && a.err == nil {
-		a.err = fmt.Errorf("%s record %d: %w", s, r.Seq, errLongLine)
+	if len(a.scratch) > MaxLine {
+		return fmt.Errorf("%s record %d: %w", s, r.Seq, errLongLine)
 	}
-	a.writeLine(a.scratch)
-	return a.err
+	return a.writeLine(a.scratch)
 }
 
 // Finish writes the trailer, without which the archive reads as cut short.
 func (a *Writer) Finish(ends Ends) error {
-	a.writeLine(appendTrailer(nil, ends))
-	if a.err == nil {
-		a.err = a.out.Flush()
+	if err := cmp.Or(a.writeLine(appendTrailer(nil, ends)), a.out.Flush()); err != nil || a.zipper == nil {
+		return err
 	}
-	if a.err == nil && a.zipper != nil {
-		a.err = a.zipper.Close()
-	}
-	return a.err
+	return a.zipper.Close()
 }
 
-func (a *Writer) writeLine(text []byte) {
-	if a.err == nil {
-		_, a.err = a.out.Write(append(text, '\n'))
-	}
+func (a *Writer) writeLine(text []byte) error {
+	_, err := a.out.Write(append(text, '\n'))
+	return err
 }

@@ -90,3 +90,9 @@ func Explain(nc *nats.Conn, err error) error {
 func TimedOut(err error) bool {
 	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrTimeout)
 }
+
+// StorageFull reports whether the server could not store a message: its storage is full, or failing.
+func StorageFull(err error) bool {
+	const accountFull, serverFull, storageFull, storeFailed = 10002, 10023, 10047, 10077
+	return HasCode(err, accountFull, serverFull, storageFull, storeFailed)
+}

@@ -7,14 +7,17 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"iter"
+	"slices"
 
+	"github.com/keygrove/keygrove/internal/base/feed"
 	"github.com/keygrove/keygrove/internal/base/text"
 	"github.com/keygrove/keygrove/internal/cli"
 )
 
 const (
 	blockSize   = 256 << 10
-	blocksAhead = 4
+	blocksAhead = 2
 )
 
 // An Input is what a command reads.
@@ -29,7 +32,7 @@ func newInput(ctx context.Context, source io.Reader, name string, info fs.FileIn
 	if info != nil && info.Mode().IsRegular() {
 		in.Size = info.Size()
 	}
-	ahead := &readAhead{ctx: ctx, filled: make(chan block, blocksAhead), free: make(chan []byte, blocksAhead)}
+	ahead := &readAhead{ctx: ctx, blocks: feed.Start(ctx, blocksAhead, func(context.Context) iter.Seq2[[]byte, error] { return blocks(source, name) })}
 	var done int64
 	ahead.onRead = func(n int) {
 		if done += int64(n); done < blockSize {
@@ -41,68 +44,53 @@ func newInput(ctx context.Context, source io.Reader, name string, info fs.FileIn
 			progress.Update("%s: %s", name, text.Size(done))
 		}
 	}
-	for range blocksAhead {
-		ahead.free <- make([]byte, blockSize)
-	}
-	go ahead.fill(source, name)
 	in.Reader = bufio.NewReaderSize(ahead, 64<<10)
 	return in
+}
+
+// blocks reuses its buffers: one is being filled, one is being read, and blocksAhead are queued.
+func blocks(source io.Reader, name string) iter.Seq2[[]byte, error] {
+	return func(yield func([]byte, error) bool) {
+		for buffers := make([]byte, (blocksAhead+2)*blockSize); ; {
+			for buffer := range slices.Chunk(buffers, blockSize) {
+				n, err := source.Read(buffer)
+				if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+					err = fmt.Errorf("read %s: %w", name, pathErr.Err)
+				}
+				if !yield(buffer[:n], nil) || err != nil && !yield(nil, err) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // readAhead reads in a goroutine of its own. So reading overlaps the encryption, and a
 // signal ends a command that waits for a pipe or a terminal.
 type readAhead struct {
 	ctx    context.Context
-	filled chan block
-	free   chan []byte
+	blocks *feed.Feed[[]byte]
 	onRead func(bytes int)
-
-	current block
-	offset  int
-}
-
-type block struct {
-	data []byte
-	err  error
-}
-
-func (r *readAhead) fill(source io.Reader, name string) {
-	for {
-		select {
-		case <-r.ctx.Done():
-			return
-		case buffer := <-r.free:
-			n, err := source.Read(buffer[:blockSize])
-			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-				err = fmt.Errorf("read %s: %w", name, pathErr.Err)
-			}
-			if r.filled <- (block{buffer[:n], err}); err != nil {
-				return
-			}
-		}
-	}
+	rest   []byte // of the current block
 }
 
 func (r *readAhead) Read(p []byte) (int, error) {
-	for r.offset == len(r.current.data) {
-		if r.current.err != nil {
-			return 0, r.current.err
-		}
-		if r.current.data != nil {
-			r.free <- r.current.data
-		}
+	for len(r.rest) == 0 {
+		var more bool
 		select {
-		case r.current = <-r.filled:
+		case r.rest, more = <-r.blocks.C:
 		case <-r.ctx.Done():
 		}
 		// An interrupt also ends the pipe's writer, and that must not be mistaken for the input's end.
 		if err := r.ctx.Err(); err != nil {
-			r.current = block{err: err}
+			r.rest = nil
+			return 0, err
+		} else if !more {
+			return 0, r.blocks.Err()
 		}
-		r.offset = 0
-		r.onRead(len(r.current.data))
+		r.onRead(len(r.rest))
 	}
-	n := copy(p, r.current.data[r.offset:])
-	r.offset += n
+	n := copy(p, r.rest)
+	r.rest = r.rest[n:]
 	return n, nil
 }

@@ -80,16 +80,16 @@ func Run(ctx context.Context, c Config) ([]Result, error) {
 	m := progress{report: c.Progress, total: int64(len(c.Algorithms)) * int64(c.Runs) * c.events()}
 	results := make([]Result, len(c.Algorithms))
 	for i, a := range c.Algorithms {
-		var joins, leaves sample
+		joins, leaves := make([]float64, c.Runs), make([]float64, c.Runs)
 		for run := range c.Runs {
 			joinKeys, leaveKeys, err := c.runOnce(ctx, a, run, &m)
 			if err != nil {
 				return nil, err
 			}
-			joins.add(float64(joinKeys)/float64(c.Changes) + 1)
-			leaves.add(float64(leaveKeys) / float64(c.Changes))
+			joins[run] = float64(joinKeys)/float64(c.Changes) + 1
+			leaves[run] = float64(leaveKeys) / float64(c.Changes)
 		}
-		results[i] = Result{Algorithm: a, JoinCost: joins.estimate(), LeaveCost: leaves.estimate()}
+		results[i] = Result{Algorithm: a, JoinCost: estimate(joins), LeaveCost: estimate(leaves)}
 	}
 	return results, nil
 }
@@ -142,15 +142,10 @@ type Estimate struct {
 	Mean, Margin float64
 }
 
-// sample holds one value for each run. Runs are independent; the changes within
-// a run are not.
-type sample []float64
-
-func (s *sample) add(value float64) { *s = append(*s, value) }
-
-func (s *sample) estimate() Estimate {
-	mean, deviation := stat.MeanStdDev(*s, nil)
-	n := float64(len(*s))
+// estimate takes one value for each run. Runs are independent; the changes within a run are not.
+func estimate(values []float64) Estimate {
+	mean, deviation := stat.MeanStdDev(values, nil)
+	n := float64(len(values))
 	if n < 2 {
 		return Estimate{Mean: mean}
 	}

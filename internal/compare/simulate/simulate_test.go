@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
+	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/tree"
 )
 
@@ -76,20 +78,27 @@ func TestSeedDecidesResults(t *testing.T) {
 func TestTrafficIsWhatRunMeasures(t *testing.T) {
 	c := small()
 	c.Runs = 1
-	events := slices.Collect(c.Traffic(0))
+	var traffic []events.Event
+	for row, err := range c.Rows {
+		if err != nil {
+			t.Fatal(err)
+		}
+		traffic = append(traffic, row.Event)
+	}
 	var initial []tree.Weight
-	for _, e := range events[:c.Members] {
-		initial = append(initial, e.Weight)
+	for _, e := range traffic[:c.Members] {
+		initial = append(initial, tree.Weight(e.Weight))
 	}
 	for _, want := range mustRun(t, c) {
 		group, leaves := tree.Huffman(initial)
 		var joinKeys, leaveKeys float64
-		for _, e := range events[c.Members:] {
-			if e.Join {
-				leaf, keys := group.Join(want.Algorithm, e.Weight)
+		for _, e := range traffic[c.Members:] {
+			if e.Op == events.OpJoin {
+				leaf, keys := group.Join(want.Algorithm, tree.Weight(e.Weight))
 				leaves, joinKeys = append(leaves, leaf), joinKeys+float64(keys)
 			} else {
-				leaveKeys += float64(group.Leave(want.Algorithm, leaves[e.Member]))
+				number, _ := strconv.Atoi(e.Member[1:])
+				leaveKeys += float64(group.Leave(want.Algorithm, leaves[number-1]))
 			}
 		}
 		m := float64(c.Changes)
@@ -100,7 +109,7 @@ func TestTrafficIsWhatRunMeasures(t *testing.T) {
 }
 
 func TestEstimateUsesStudentsT(t *testing.T) {
-	got := (&sample{1, 2, 3, 4, 5}).estimate()
+	got := estimate([]float64{1, 2, 3, 4, 5})
 	if want := 2.7764 * math.Sqrt(2.5/5); got.Mean != 3 || math.Abs(got.Margin-want) > 1e-4 {
 		t.Errorf("got %v, want 3 ± %.4f", got, want)
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"iter"
 	"math/rand/v2"
 	"strconv"
 	"time"
@@ -20,34 +19,26 @@ const (
 	maxWeight = tree.One * 9 / 10
 )
 
-// Event is a join or a leave.
-type Event struct {
-	Join   bool
-	Member int         // counts from 0 in order of arrival
-	Weight tree.Weight // of a join only
-}
-
-// Traffic yields the events of one run of a valid Config; runs count from 0.
-// The first c.Members are the joins of the initial members, whom Run puts in a Huffman
-// tree at no cost. After them leaves and joins alternate.
-func (c Config) Traffic(run int) iter.Seq[Event] {
-	return func(yield func(Event) bool) {
-		g := newGroup(c.Members, c.Seed, run)
-		memberAt := make([]int, c.Members)
-		for member, w := range g.weights {
-			memberAt[member] = member
-			if !yield(Event{Join: true, Member: member, Weight: w}) {
-				return
-			}
+// Rows yields the first run's traffic as the rows of a trace, without times. The first
+// c.Members are the joins of the initial members, whom Run puts in a Huffman tree at no
+// cost. After them leaves and joins alternate. Members are named m1, m2 and so on.
+func (c Config) Rows(yield func(trace.Row, error) bool) {
+	emit := func(op events.Op, member int, weight tree.Weight) bool {
+		e := events.Event{Op: op, Member: "m" + strconv.Itoa(member+1), Weight: events.Weight(weight)}
+		return yield(trace.Row{Message: events.Message{Group: "simulated", Event: e}}, nil)
+	}
+	g, memberAt := newGroup(c.Members, c.Seed, 0), make([]int, c.Members)
+	for slot, weight := range g.weights {
+		if memberAt[slot] = slot; !emit(events.OpJoin, slot, weight) {
+			return
 		}
-		for i := range c.Changes {
-			slot := g.replaceOne()
-			leave := Event{Member: memberAt[slot]}
-			memberAt[slot] = c.Members + i
-			if !yield(leave) || !yield(Event{Join: true, Member: memberAt[slot], Weight: g.weights[slot]}) {
-				return
-			}
+	}
+	for i := range c.Changes {
+		slot := g.replaceOne()
+		if !emit(events.OpLeave, memberAt[slot], 0) || !emit(events.OpJoin, c.Members+i, g.weights[slot]) {
+			return
 		}
+		memberAt[slot] = c.Members + i
 	}
 }
 
@@ -80,20 +71,6 @@ func (g *group) replaceOne() (slot int) {
 		if tree.Weight(g.random.Int64N(int64(maxWeight))) < g.weights[slot] {
 			g.weights[slot] = g.drawWeight()
 			return slot
-		}
-	}
-}
-
-// Rows yields the first run's traffic as the rows of a trace, without times.
-func (c Config) Rows(yield func(trace.Row, error) bool) {
-	row := trace.Row{Message: events.Message{Group: "simulated"}}
-	for e := range c.Traffic(0) {
-		row.Event = events.Event{Op: events.OpLeave, Member: "m" + strconv.Itoa(e.Member+1)}
-		if e.Join {
-			row.Event.Op, row.Event.Weight = events.OpJoin, events.Weight(e.Weight)
-		}
-		if !yield(row, nil) {
-			return
 		}
 	}
 }

@@ -25,7 +25,7 @@ func TestAPublishersCredentialsAreEnough(t *testing.T) {
 	must(t, leader.AwaitReady(servicetest.Context(t)))
 	as := func(name string, groups ...string) *Sender {
 		login := cluster.Issue(access.User{Name: name, Role: access.Publisher, Groups: groups})
-		return &Sender{Service: Service{JetStream: natstest.Dial(t, login), Timeout: time.Minute}, Dir: t.TempDir()}
+		return &Sender{JetStream: natstest.Dial(t, login), Timeout: time.Minute, Dir: t.TempDir()}
 	}
 
 	p := churn(t)

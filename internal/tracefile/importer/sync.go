@@ -12,7 +12,7 @@ import (
 )
 
 // Lister returns a client that lists the groups' members.
-func (s *Service) Lister() ask.Lister {
+func (s *Sender) Lister() ask.Lister {
 	return ask.Lister{Client: s.client(), Namespace: s.Namespace, Patience: s.Timeout}
 }
 
@@ -61,7 +61,7 @@ func (s *Sender) Preview(ctx context.Context, p *Plan) (changes []roster.Change,
 			live[group].Members[name] = m
 		}
 	}
-	for batch, err := range p.batches(r.earlier) {
+	for batch, err := range p.batches(r.result.Earlier) {
 		if err != nil {
 			return nil, err
 		}

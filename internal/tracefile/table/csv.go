@@ -96,7 +96,8 @@ func (t *delimited) splitPlain(row string) bool {
 			return false
 		}
 	}
-	t.cells, t.padded = append(cells, row[start:]), nil
+	cells = append(cells, row[start:])
+	t.cells, t.padded = cells, nil
 	return true
 }
 

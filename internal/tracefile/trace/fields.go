@@ -1,7 +1,13 @@
 package trace
 
 import (
+	"strings"
+	"time"
+
+	"github.com/keygrove/keygrove/internal/tracefile/dates"
+	"github.com/keygrove/keygrove/internal/tracefile/doubt"
 	"github.com/keygrove/keygrove/internal/tracefile/input"
+	"github.com/keygrove/keygrove/internal/tracefile/table"
 )
 
 // A field is a value that is read from a row.
@@ -84,4 +90,55 @@ var extraHeadings = map[field]input.Pattern{
 		"userprincipalname samaccountname accountname loginname handle person participant employee(id|name|number|email)?")),
 	fieldGroup: headingPattern(input.AnyOf("groupid groupname groups")),
 	fieldTime:  headingPattern(input.AnyOf("timestamp datetime ts when published (created|creation|event|occurred|logged|activity)(at|on|date|time|datetime)?")),
+}
+
+// A record is a row's text, by field.
+type record struct {
+	line     int
+	shape    shape
+	text     [fieldCount]string
+	time     time.Time // once it has been parsed
+	hasStart bool      // the file gives starts, even if this row does not
+	hasGroup bool      // the file names groups, even if this row does not
+	problem  string    // why the row is malformed
+	unread   doubt.Cells
+}
+
+func cell(cells []string, i int) string {
+	if i < 0 || i >= len(cells) {
+		return ""
+	}
+	return cells[i]
+}
+
+func (l *layout) record(row *table.Row) record {
+	r := record{line: row.Line, shape: l.shape, hasStart: l.has(fieldStart), hasGroup: l.has(fieldGroup), problem: row.Problem}
+	for f, i := range l.column {
+		r.text[f] = cell(row.Cells, i)
+	}
+	if weight := r.text[fieldWeight]; !input.IsBlank(weight) && !strings.Contains(weight, "%") && strings.Contains(l.heading(fieldWeight), "%") {
+		r.text[fieldWeight] += "%"
+	}
+	if date := r.text[fieldDate]; date != "" && dates.IsTimeOfDay(r.text[fieldTime]) {
+		r.text[fieldTime] = date + " " + r.text[fieldTime]
+	}
+	if len(l.unread) > 0 {
+		r.unread = doubt.Cells{Columns: l.unreadColumns, Text: make([]string, len(l.unread))}
+		for i, column := range l.unread {
+			r.unread.Text[i] = cell(row.Cells, column)
+		}
+	}
+	return r
+}
+
+// size estimates the memory that a record holds.
+func (r *record) size() int {
+	n := 384
+	for _, text := range r.text {
+		n += len(text)
+	}
+	for _, text := range r.unread.Text {
+		n += 16 + len(text)
+	}
+	return n
 }

@@ -32,25 +32,13 @@ type Result struct {
 	Notes   []string
 }
 
-// A Sender publishes plans.
-type Sender struct {
-	Service
-	// Dir holds the journals. If it is empty, none is kept.
-	Dir string
-	// Progress, if not nil, is told after each batch how many events have their receipts.
-	Progress func(events int)
-}
-
 // A run is one attempt at an import.
 type run struct {
 	*Sender
 	plan    *Plan
 	journal *journal
 	path    string // of the journal; empty if none is kept
-	earlier int
-	old     int
-	started bool
-	notes   []string
+	result  Result // without its Tally, which is in the journal
 }
 
 // Send publishes the events of a plan that has any, and waits for their receipts.
@@ -58,7 +46,8 @@ type run struct {
 func (s *Sender) Send(ctx context.Context, p *Plan) (Result, error) {
 	r := s.newRun(p)
 	err := r.send(ctx)
-	return r.result(), err
+	r.result.Tally = r.journal.Tally
+	return r.result, err
 }
 
 func (s *Sender) newRun(p *Plan) *run {
@@ -68,8 +57,6 @@ func (s *Sender) newRun(p *Plan) *run {
 	}
 	return r
 }
-
-func (r *run) result() Result { return Result{r.journal.Tally, r.earlier, r.old, r.started, r.notes} }
 
 func (s *Sender) journalPath(p *Plan) string {
 	deployment := sha256.Sum256([]byte(s.Namespace.String() + " " + s.JetStream.Conn().ConnectedUrlRedacted()))
@@ -81,18 +68,18 @@ func (s *Sender) journalPath(p *Plan) string {
 
 func (r *run) send(ctx context.Context) error {
 	announced, stop, err := r.listen(r.plan.Groups())
+	defer stop()
 	if err != nil {
 		return err
 	}
-	defer stop()
-	if err := r.resume(ctx); err != nil || r.old+r.earlier == r.plan.Events {
+	if err := r.resume(ctx); err != nil || r.result.Old+r.result.Earlier == r.plan.Events {
 		return err
 	}
 	if err := r.save(); err != nil {
 		return err
 	}
-	r.started = true
-	for batch, err := range r.plan.batches(r.earlier) {
+	r.result.Started = true
+	for batch, err := range r.plan.batches(r.result.Earlier) {
 		if err != nil {
 			return err
 		}
@@ -103,7 +90,7 @@ func (r *run) send(ctx context.Context) error {
 			return err
 		}
 		if r.Progress != nil {
-			r.Progress(r.old + r.journal.Total())
+			r.Progress(r.result.Old + r.journal.Total())
 		}
 	}
 	return nil
@@ -133,7 +120,7 @@ func (r *run) resume(ctx context.Context) error {
 	}
 	for _, old := range r.plan.old {
 		if old {
-			r.old++
+			r.result.Old++
 		}
 	}
 	if j == nil {
@@ -143,13 +130,13 @@ func (r *run) resume(ctx context.Context) error {
 	case !matches && done > safeIDWindow:
 		return errors.New("the log no longer holds all that an earlier run sent, and that was too much to send again safely: " + splitFileHint)
 	case !matches:
-		r.notes = append(r.notes, "the log no longer holds all that an earlier run sent, so the file is sent from its first row")
+		r.result.Notes = append(r.result.Notes, "the log no longer holds all that an earlier run sent, so the file is sent from its first row")
 		return nil
-	case r.old+done < r.plan.Events && through-j.Through > safeIDWindow:
+	case r.result.Old+done < r.plan.Events && through-j.Through > safeIDWindow:
 		return fmt.Errorf("the log has grown by %d events since this import stopped after %d, so a repeat might go unnoticed: %s",
 			through-j.Through, done, splitFileHint)
 	}
-	r.journal, r.earlier = j, j.Total()
+	r.journal, r.result.Earlier = j, j.Total()
 	return nil
 }
 
@@ -213,7 +200,7 @@ func (r *run) save() error {
 		return nil
 	}
 	var err error
-	if !r.started {
+	if !r.result.Started {
 		err = r.plan.saveList(r.path)
 	}
 	if err == nil {
@@ -225,6 +212,6 @@ func (r *run) save() error {
 	if r.plan.Events > safeIDWindow {
 		return fmt.Errorf("a file this long cannot be resumed without a journal: %w", err)
 	}
-	r.path, r.notes = "", append(r.notes, "no journal is kept, so another run would send every row again, as a duplicate: "+err.Error())
+	r.path, r.result.Notes = "", append(r.result.Notes, "no journal is kept, so another run would send every row again, as a duplicate: "+err.Error())
 	return nil
 }

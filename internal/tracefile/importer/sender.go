@@ -19,14 +19,18 @@ import (
 	"github.com/keygrove/keygrove/ops"
 )
 
-// A Service is the deployment to import into. A publisher's credentials are enough.
-type Service struct {
+// A Sender publishes plans to one deployment. A publisher's credentials are enough.
+type Sender struct {
 	JetStream jetstream.JetStream
 	Namespace events.Namespace
 	// Verifier is nil to accept receipts without checking their signatures.
 	Verifier *signed.Verifier
 	// Timeout is how long any one step is retried before the import stops.
 	Timeout time.Duration
+	// Dir holds the journals. If it is empty, none is kept.
+	Dir string
+	// Progress, if not nil, is told after each batch how many events have their receipts.
+	Progress func(events int)
 }
 
 const (
@@ -38,7 +42,8 @@ const (
 
 // listen subscribes to the groups' receipts. A publisher may not use a wildcard. It may
 // subscribe for exactly the groups that it may publish to, so missing rights show before anything is sent.
-func (s *Service) listen(groups []string) (announced <-chan *nats.Msg, stop func(), err error) {
+// Call stop even after an error.
+func (s *Sender) listen(groups []string) (announced <-chan *nats.Msg, stop func(), err error) {
 	nc, messages := s.JetStream.Conn(), make(chan *nats.Msg, 4*maxBatchEvents)
 	var subs []*nats.Subscription
 	stop = func() {
@@ -49,8 +54,7 @@ func (s *Service) listen(groups []string) (announced <-chan *nats.Msg, stop func
 	for _, group := range groups {
 		sub, err := nc.ChanSubscribe(s.Namespace.Subject(events.TopicLiveReceipts, group), messages)
 		if err != nil {
-			stop()
-			return nil, nil, err
+			return nil, stop, err
 		}
 		subs = append(subs, sub)
 	}
@@ -58,15 +62,11 @@ func (s *Service) listen(groups []string) (announced <-chan *nats.Msg, stop func
 	if denied := nc.LastError(); errors.Is(denied, nats.ErrPermissionViolation) {
 		err = fmt.Errorf("these credentials do not cover every group of the file: %w", denied)
 	}
-	if err != nil {
-		stop()
-		return nil, nil, err
-	}
-	return messages, stop, nil
+	return messages, stop, err
 }
 
 // commit stores a batch and returns its receipts. It stores it again if the server loses it.
-func (s *Service) commit(ctx context.Context, announced <-chan *nats.Msg, batch []message) ([]events.Receipt, error) {
+func (s *Sender) commit(ctx context.Context, announced <-chan *nats.Msg, batch []message) ([]events.Receipt, error) {
 	for deadline := time.Now().Add(s.Timeout); ; {
 		first, err := s.store(ctx, batch)
 		if limit := jsapi.BatchLimit(err); limit > 0 && limit < len(batch) {
@@ -83,7 +83,7 @@ func (s *Service) commit(ctx context.Context, announced <-chan *nats.Msg, batch 
 }
 
 // commitParts is commit for a server that takes only smaller batches.
-func (s *Service) commitParts(ctx context.Context, announced <-chan *nats.Msg, batch []message, size int) (all []events.Receipt, err error) {
+func (s *Sender) commitParts(ctx context.Context, announced <-chan *nats.Msg, batch []message, size int) (all []events.Receipt, err error) {
 	for part := range slices.Chunk(batch, size) {
 		receipts, err := s.commit(ctx, announced, part)
 		if err != nil {
@@ -96,7 +96,7 @@ func (s *Service) commitParts(ctx context.Context, announced <-chan *nats.Msg, b
 
 // store appends a batch, and returns the sequence of its first event. A batch that
 // may or may not have been stored is sent again, which its ids make harmless.
-func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
+func (s *Sender) store(ctx context.Context, batch []message) (uint64, error) {
 	records := make([]events.Record, len(batch))
 	for i, m := range batch {
 		records[i] = events.Record{Subject: s.Namespace.Subject(events.TopicMembership, m.group), Data: m.data}
@@ -111,7 +111,7 @@ func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
 		switch {
 		case err == nil:
 			return last + 1 - uint64(len(batch)), nil
-		case isFull(err):
+		case jsapi.StorageFull(err):
 			return 0, fmt.Errorf("the server's storage is full, or failing: %w", err)
 		case errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload), jsapi.HasCode(err, jsapi.BatchTooLarge):
 			return 0, err
@@ -122,13 +122,8 @@ func (s *Service) store(ctx context.Context, batch []message) (uint64, error) {
 	}
 }
 
-func isFull(err error) bool {
-	const accountFull, serverFull, storageFull, storeFailed = 10002, 10023, 10047, 10077
-	return jsapi.HasCode(err, accountFull, serverFull, storageFull, storeFailed)
-}
-
 // receipts waits for the receipts of a batch whose first event has the given sequence.
-func (s *Service) receipts(ctx context.Context, announced <-chan *nats.Msg, batch []message, first uint64) ([]events.Receipt, error) {
+func (s *Sender) receipts(ctx context.Context, announced <-chan *nats.Msg, batch []message, first uint64) ([]events.Receipt, error) {
 	receipts := make([]events.Receipt, len(batch))
 	listening, cancel := context.WithTimeout(ctx, receiptDelay)
 	defer cancel()
@@ -157,7 +152,7 @@ func (s *Service) receipts(ctx context.Context, announced <-chan *nats.Msg, batc
 }
 
 // open returns no receipts for a message that is not a coordinator's.
-func (s *Service) open(data []byte) (stored events.Receipts) {
+func (s *Sender) open(data []byte) (stored events.Receipts) {
 	if s.Verifier != nil {
 		if _, err := s.Verifier.OpenJSON(signed.Receipts, nil, data); err != nil {
 			return events.Receipts{}
@@ -169,24 +164,24 @@ func (s *Service) open(data []byte) (stored events.Receipts) {
 	return stored
 }
 
-func (s *Service) digest(m message) events.Digest {
+func (s *Sender) digest(m message) events.Digest {
 	return s.Namespace.Digest(s.Namespace.Subject(events.TopicMembership, m.group), m.data)
 }
 
-func (s *Service) receipt(ctx context.Context, group string, q ask.Question) (events.Receipt, error) {
+func (s *Sender) receipt(ctx context.Context, group string, q ask.Question) (events.Receipt, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 	defer cancel()
 	return s.client().Receipt(ctx, s.Namespace, group, q)
 }
 
 // committed returns the last sequence of the log that has its receipt.
-func (s *Service) committed(ctx context.Context, group string) (uint64, error) {
+func (s *Sender) committed(ctx context.Context, group string) (uint64, error) {
 	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
 	defer cancel()
 	status, err := ask.Until[events.Status](ctx, s.client(), signed.Status, s.Namespace.Subject(events.TopicAskStatus, group), ask.Question{})
 	return status.Through, err
 }
 
-func (s *Service) client() ask.Client {
+func (s *Sender) client() ask.Client {
 	return ask.Client{Conn: s.JetStream.Conn(), Verifier: s.Verifier}
 }

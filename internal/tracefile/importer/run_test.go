@@ -44,7 +44,7 @@ func churn(t *testing.T) *Plan {
 
 func newSender(t *testing.T, s *servicetest.Service) *Sender {
 	verifier := signed.NewVerifier(s.Key(), s.Config.Namespace)
-	return &Sender{Service: Service{JetStream: s.Server.JetStream(), Verifier: &verifier, Timeout: time.Minute}, Dir: t.TempDir()}
+	return &Sender{JetStream: s.Server.JetStream(), Verifier: &verifier, Timeout: time.Minute, Dir: t.TempDir()}
 }
 
 func send(t *testing.T, s *Sender, p *Plan) Result {
@@ -173,7 +173,7 @@ func TestAnImportSurvivesRestarts(t *testing.T) {
 	s.Server.Restart()
 	<-reached
 	s.Restart()
-	for range reached { //nolint:revive // Let the import run to its end.
+	for range reached { // lets the import run to its end
 	}
 	must(t, <-done)
 	wantChurnOutcomes(t, result)
