@@ -112,8 +112,8 @@ func TestSetUpKeepsAnOperatorsLimitAndAddsWhatIsMissing(t *testing.T) {
 	}
 }
 
-// greeter stands in for a server of any version. It does no more than let a client in.
-func greeter(t *testing.T, version string) (url string) {
+// fakeServer claims any version, and does no more than accept a client.
+func fakeServer(t *testing.T, version string) (url string) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	t.Cleanup(func() { listener.Close() })
@@ -137,7 +137,7 @@ func TestOldServersAreRefused(t *testing.T) {
 	for version, old := range map[string]bool{
 		"1.4.1": true, "2.9.10": true, "2.11.17": true, "2.12.0-RC.1": false, "2.100.0": false, "3.0.0": false,
 	} {
-		log := ops.NewLog(natstest.JetStream(t, natstest.Connect(t, greeter(t, version))), ns)
+		log := ops.NewLog(natstest.JetStream(t, natstest.Connect(t, fakeServer(t, version))), ns)
 		if !old {
 			check(t, log.CheckServer())
 			continue

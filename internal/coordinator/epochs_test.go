@@ -31,6 +31,7 @@ func (d *divertingDialer) Write(b []byte) (int, error) {
 }
 
 func TestAPastKeyIsNotTakenFromANeighbouringRecord(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	config := s.Enrol("g", "alice")
 	s.Enrol("other", "bob")

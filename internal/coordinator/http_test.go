@@ -12,6 +12,7 @@ import (
 )
 
 func TestMetricsCountWhatWasCommitted(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Join(group, "alice")
 	s.Join(group, "bob")
@@ -40,6 +41,7 @@ func TestMetricsCountWhatWasCommitted(t *testing.T) {
 }
 
 func TestOnlyALeaderThatCanCommitIsReady(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	config := s.Config
 	config.Dir = t.TempDir()

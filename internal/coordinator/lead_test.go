@@ -17,6 +17,7 @@ import (
 )
 
 func TestABadEventIsRejectedAndTheNextGoesThrough(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice := s.Join(group, "alice")
 	for _, tc := range []struct{ event, code string }{
@@ -51,6 +52,7 @@ func TestABadEventIsRejectedAndTheNextGoesThrough(t *testing.T) {
 }
 
 func TestABadGroupNameGetsAReceiptToo(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	nc := s.Server.Connect()
 	sub, err := nc.SubscribeSync("keygrove.live.receipts." + events.NoGroup)
@@ -69,6 +71,7 @@ func TestABadGroupNameGetsAReceiptToo(t *testing.T) {
 }
 
 func TestARestartGoesOnFromTheLogAlone(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	alice, bob := s.Join(group, "alice"), s.Join(group, "bob")
 	before := sealAt(t, bob, 2)
@@ -87,6 +90,7 @@ func TestARestartGoesOnFromTheLogAlone(t *testing.T) {
 }
 
 func TestABacklogIsCommittedInBoundedBatches(t *testing.T) {
+	t.Parallel()
 	const backlog, maxBatch = 1000, 64
 	s := servicetest.Start(t, func(c *coordinator.Config) { c.MaxBatch = maxBatch })
 	alice := s.Join(group, "alice")
@@ -104,6 +108,7 @@ func TestABacklogIsCommittedInBoundedBatches(t *testing.T) {
 }
 
 func TestEventsInABatchWindowShareAnEpoch(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t, func(c *coordinator.Config) { c.BatchWindow = 3 * time.Second })
 	for _, text := range joins(5) {
 		store(t, s, group, text)
@@ -115,6 +120,7 @@ func TestEventsInABatchWindowShareAnEpoch(t *testing.T) {
 }
 
 func TestMembersFollowChangesOfAlgorithm(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice, bob := s.Join(group, "alice"), s.Join(group, "bob")
 	store(t, s, group, joins(40)...)
@@ -131,6 +137,7 @@ func TestMembersFollowChangesOfAlgorithm(t *testing.T) {
 }
 
 func TestNamespacesShareAServerAndNothingElse(t *testing.T) {
+	t.Parallel()
 	east := servicetest.Start(t, func(c *coordinator.Config) { c.Namespace = "east" })
 	west := servicetest.StartOn(t, east.Server, func(c *coordinator.Config) { c.Namespace = "west" })
 	sealed := sealAt(t, east.Join(group, "alice"), 1)
@@ -144,6 +151,7 @@ func TestNamespacesShareAServerAndNothingElse(t *testing.T) {
 
 // Such commits have their keys derived on several cores.
 func TestMembersFollowLargeCommitsWithoutAWelcome(t *testing.T) {
+	t.Parallel()
 	for _, backwardSecrecy := range []bool{true, false} {
 		s, ctx := servicetest.Start(t), servicetest.Context(t)
 		store(t, s, group, fmt.Sprintf(`{"op":"configure","backward_secrecy":%v}`, backwardSecrecy))
@@ -171,6 +179,7 @@ func TestMembersFollowLargeCommitsWithoutAWelcome(t *testing.T) {
 }
 
 func TestOneCommitCoversAsManyGroupsAsTheServerAllows(t *testing.T) {
+	t.Parallel()
 	const groups = 1200
 	s := servicetest.StartOn(t, natstest.Start(t, natstest.Config("jetstream { limits { batch { max_msgs: 50000 } } }")))
 	check(t, s.Stop())

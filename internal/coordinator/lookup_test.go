@@ -13,6 +13,7 @@ import (
 )
 
 func TestEveryOldReceiptAndEpochIsFound(t *testing.T) {
+	t.Parallel()
 	s, ctx, random := servicetest.Start(t), servicetest.Context(t), rand.New(rand.NewPCG(1, 2))
 	config := s.Enrol(group, "alice")
 	alice := s.Follow(config)
@@ -36,6 +37,7 @@ func TestEveryOldReceiptAndEpochIsFound(t *testing.T) {
 }
 
 func TestAQuestionGetsAProblemThatSaysWhy(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Enrol(group, "alice")
 	s.Enrol("other", "bob")

@@ -17,6 +17,7 @@ import (
 )
 
 func TestAMasterIsReplacedWhileServingAndThenDestroyed(t *testing.T) {
+	t.Parallel()
 	const crowd = 700 // more than move in one step
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	ring, client := keyring.In(s.Config.Dir), operator(s)
@@ -65,6 +66,7 @@ func TestAMasterIsReplacedWhileServingAndThenDestroyed(t *testing.T) {
 }
 
 func TestAMasterThatTheLeaderLacksIsNotInstalled(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	_, err := operator(s).Install(ctx, rekey.MasterID{1})
 	wantRefusal(t, err, "not in the leader's keyring")

@@ -15,6 +15,7 @@ func rotateEvery(d time.Duration) servicetest.Option {
 }
 
 func TestKeysAreRotatedThroughTheLog(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	alice := s.Join(group, "alice")
 	s.Enrol("emptied", "bob")
@@ -34,6 +35,7 @@ func TestKeysAreRotatedThroughTheLog(t *testing.T) {
 }
 
 func TestARestartDoesNotRepeatARotation(t *testing.T) {
+	t.Parallel()
 	const century = 100 * 365 * 24 * time.Hour
 	s := servicetest.Start(t)
 	s.Enrol(group, "alice")

@@ -57,6 +57,7 @@ func (s snapshotted) wantSameState(t *testing.T) {
 }
 
 func TestAStartFromASnapshotChecksTheLogBeforeIt(t *testing.T) {
+	t.Parallel()
 	s := takeSnapshot(t)
 	s.Restart()
 	s.wantSameState(t)
@@ -64,7 +65,8 @@ func TestAStartFromASnapshotChecksTheLogBeforeIt(t *testing.T) {
 }
 
 func TestABadSnapshotCostsOnlyTime(t *testing.T) {
-	for name, spoil := range map[string]func([]byte) []byte{
+	t.Parallel()
+	for name, damage := range map[string]func([]byte) []byte{
 		"empty":   func([]byte) []byte { return nil },
 		"cut":     func(b []byte) []byte { return b[:len(b)/2] },
 		"changed": func(b []byte) []byte { return bytes.Replace(b, []byte("alice"), []byte("alicf"), 1) },
@@ -78,7 +80,7 @@ func TestABadSnapshotCostsOnlyTime(t *testing.T) {
 			s := takeSnapshot(t)
 			whole, err := os.ReadFile(s.file)
 			check(t, err)
-			check(t, os.WriteFile(s.file, spoil(whole), 0o600))
+			check(t, os.WriteFile(s.file, damage(whole), 0o600))
 			s.Restart()
 			if s.said("starting from a snapshot") || !s.said("cannot use the snapshot") {
 				t.Errorf("logged %v", s.logs.All())
@@ -89,6 +91,7 @@ func TestABadSnapshotCostsOnlyTime(t *testing.T) {
 }
 
 func TestASnapshotHoldsNoSecret(t *testing.T) {
+	t.Parallel()
 	s := takeSnapshot(t)
 	stored, err := os.ReadFile(s.file)
 	check(t, err)
@@ -113,8 +116,9 @@ func TestASnapshotHoldsNoSecret(t *testing.T) {
 }
 
 func TestDamageBeforeTheSnapshotRaisesAnAlarm(t *testing.T) {
+	t.Parallel()
 	s := takeSnapshot(t)
-	rot(t, s.Service, "KEYGROVE_MEMBERSHIP", "extra-7")
+	flipBit(t, s.Service, "KEYGROVE_MEMBERSHIP", "extra-7")
 	s.Restart()
 	natstest.Eventually(t, "the alarm", func() bool { return metric(t, s.Service, "log_damaged") == 1 })
 	if status, err := operator(s.Service).Status(servicetest.Context(t)); err != nil || status.Damage == "" {

@@ -15,8 +15,8 @@ import (
 	"github.com/keygrove/keygrove/trust"
 )
 
-// rot changes one byte of a stopped server's store, in the record that holds text.
-func rot(t *testing.T, s *servicetest.Service, stream, text string) {
+// flipBit changes one bit of a stopped server's store, in the record that holds text.
+func flipBit(t *testing.T, s *servicetest.Service, stream, text string) {
 	t.Helper()
 	s.Server.Stop()
 	blocks, err := filepath.Glob(filepath.Join(s.Server.StoreDir(), "*", "*", "streams", stream, "msgs", "*.blk"))
@@ -31,6 +31,7 @@ func rot(t *testing.T, s *servicetest.Service, stream, text string) {
 }
 
 func TestAFirstStartMakesAPrivateKeyringAndAPublicKey(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	if key, err := trust.Load(filepath.Join(s.Config.Dir, datadir.TrustFile)); err != nil || key != s.Key() {
 		t.Errorf("got %v, %v", key, err)
@@ -47,6 +48,7 @@ func TestAFirstStartMakesAPrivateKeyringAndAPublicKey(t *testing.T) {
 }
 
 func TestADataDirectoryInUseIsRefused(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	_, err := servicetest.Run(t, s.Config)
 	wantRefusal(t, err, "in use by another coordinator", "--data")
@@ -54,6 +56,7 @@ func TestADataDirectoryInUseIsRefused(t *testing.T) {
 }
 
 func TestAMissingOrWrongKeyringIsRefused(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Join(group, "alice")
 	own, other := s.Config.Dir, t.TempDir()
@@ -70,6 +73,7 @@ func TestAMissingOrWrongKeyringIsRefused(t *testing.T) {
 }
 
 func TestAKeyringWithoutTheMasterIsRefused(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Join(group, "alice")
 	ring := keyring.In(s.Config.Dir)
@@ -82,6 +86,7 @@ func TestAKeyringWithoutTheMasterIsRefused(t *testing.T) {
 }
 
 func TestALogThatLostItsTailIsRefused(t *testing.T) {
+	t.Parallel()
 	s := servicetest.Start(t)
 	s.Join(group, "alice")
 	earlier := filepath.Join(t.TempDir(), "store")
@@ -99,6 +104,7 @@ func TestALogThatLostItsTailIsRefused(t *testing.T) {
 }
 
 func TestADamagedLogIsRefused(t *testing.T) {
+	t.Parallel()
 	for _, tc := range []struct{ stream, text string }{
 		{"KEYGROVE_MEMBERSHIP", "alice"},
 		{"KEYGROVE_REKEY", `"outcome"`},
@@ -108,13 +114,14 @@ func TestADamagedLogIsRefused(t *testing.T) {
 			s.Enrol(group, "alice")
 			s.Enrol(group, "bob")
 			check(t, s.Stop())
-			rot(t, s, tc.stream, tc.text)
+			flipBit(t, s, tc.stream, tc.text)
 			wantRefusal(t, s.TryRestart(), tc.stream, "coordinator recover")
 		})
 	}
 }
 
 func TestAStreamThatDiscardsHistoryIsRefused(t *testing.T) {
+	t.Parallel()
 	s, ctx := servicetest.Start(t), servicetest.Context(t)
 	js := s.Server.JetStream()
 	stream, err := js.Stream(ctx, s.Log.Membership.Name())
@@ -127,6 +134,7 @@ func TestAStreamThatDiscardsHistoryIsRefused(t *testing.T) {
 }
 
 func TestASmallPayloadLimitIsRefused(t *testing.T) {
+	t.Parallel()
 	server := natstest.Start(t, natstest.MaxPayload(4096))
 	_, err := servicetest.Run(t, coordinator.Config{Dir: t.TempDir(), Dial: servicetest.Dialer(server.URL())})
 	wantRefusal(t, err, "max_payload is 4096", "raise it")

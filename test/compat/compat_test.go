@@ -156,6 +156,7 @@ func (s site) wantWhole(want verdict) {
 }
 
 func TestEveryFixtureOpens(t *testing.T) {
+	t.Parallel()
 	fixtures, _ := filepath.Glob("testdata/*.zip")
 	if len(fixtures) == 0 {
 		t.Fatal("no fixtures")
@@ -179,6 +180,7 @@ func TestEveryFixtureOpens(t *testing.T) {
 			},
 		} {
 			t.Run(filepath.Base(fixture)+"/"+name, func(t *testing.T) {
+				t.Parallel()
 				s, want := unpack(t, fixture)
 				prepare(s, want)
 				s.wantWhole(want)

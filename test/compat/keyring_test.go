@@ -66,6 +66,7 @@ func (s site) newIdentity(file string) (*age.HybridIdentity, coordinator.Config)
 }
 
 func TestAStoreOfTheFirstReleaseIsEncryptedRestoredAndRidOfAMaster(t *testing.T) {
+	t.Parallel()
 	s, want := unpack(t, "testdata/v1.zip")
 	sealed := servicetest.Must(os.ReadFile(s.path("hybrid.kg")))
 	first, _ := s.newIdentity("first.id")

@@ -24,6 +24,7 @@ import (
 // These are the messages of the clients of commit 06a5d0e, spelled out so that no change to
 // today's libraries changes them. Today's coordinator must go on answering them.
 func TestReleasedClientsWorkWithTodaysCoordinator(t *testing.T) {
+	t.Parallel()
 	s, _ := unpack(t, "testdata/v1.zip")
 	running, _ := s.serve(coordinator.Config{HeadInterval: 20 * time.Millisecond})
 	ctx, verifier := servicetest.Context(t), signed.NewVerifier(running.Key().Set(), "")
@@ -85,6 +86,7 @@ func TestReleasedClientsWorkWithTodaysCoordinator(t *testing.T) {
 }
 
 func TestAReceiptOfTheFirstReleaseCountsOnlyForItsOwnEvent(t *testing.T) {
+	t.Parallel()
 	s, _ := unpack(t, "testdata/v1.zip")
 	running, _ := s.serve(coordinator.Config{})
 	ctx, nc := servicetest.Context(t), s.dial("")

@@ -11,6 +11,7 @@ import (
 )
 
 func TestAStoreOfTheFirstReleaseTakesANewSigningKey(t *testing.T) {
+	t.Parallel()
 	s, want := unpack(t, "testdata/v1.zip")
 	trustFile := func() []byte {
 		text, err := os.ReadFile(datadir.Dir(s.path(dataDir)).Trust())

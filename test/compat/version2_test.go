@@ -49,6 +49,7 @@ func (s site) encryptACopyOfTheKeyring() {
 }
 
 func TestTheFilesOfVersion2Open(t *testing.T) {
+	t.Parallel()
 	s, want := unpack(t, "testdata/v2.zip")
 	if got := s.verify("--archive", archiveFile, "--keyring", encryptedDir+"/keyring", "--keyring-identity", keyringIdentity); got != want {
 		t.Errorf("with the encrypted keyring, got %+v, want %+v", got, want)
