@@ -24,12 +24,13 @@ type modelEpoch struct {
 func TestEachFetchFollowsTheRuleOfSharedHistory(t *testing.T) {
 	t.Parallel()
 	settings := []time.Duration{0, time.Millisecond, 4 * time.Millisecond, 20 * time.Millisecond, 100 * time.Millisecond, math.MaxInt64}
-	s, ctx := servicetest.Start(t), servicetest.Context(t)
+	s := servicetest.Start(t)
 	random := rand.New(rand.NewPCG(1, 10))
 	var setting time.Duration
 	epochs, joined, configs := []modelEpoch{{}}, map[string]int{}, map[string]member.Config{}
 	var shared int
 	for step := range 60 {
+		ctx := servicetest.Context(t) // for each step, since the whole test is slow under the race detector
 		switch next := settings[random.IntN(len(settings))]; {
 		case step%4 == 0:
 			name := fmt.Sprint("m", step)
