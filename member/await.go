@@ -14,7 +14,8 @@ import (
 // From then on, nothing that it seals can be read by the leaver.
 //
 // A number does not say which history an epoch is of, so Await also has a coordinator confirm
-// the member's key, and returns [ErrUnreachable] if none does. [Member.AwaitReceipt] seldom needs a coordinator.
+// the member's key, and returns [ErrUnreachable] if none does. [Member.AwaitReceipt] seldom
+// needs a coordinator.
 func (m *Member) Await(ctx context.Context, epoch uint64) error {
 	defer m.needHeads()()
 	for {

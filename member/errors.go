@@ -27,7 +27,8 @@ var (
 )
 
 // IsPermanent reports whether an error from opening is caused by the data, which will then
-// never open for this member. After any other error, try again, or leave the data to another member.
+// never open for this member. After any other error, try again, or leave the data to another
+// member.
 func IsPermanent(err error) bool {
 	return errors.Is(err, ErrForged) || errors.Is(err, ErrNotEntitled) || errors.Is(err, ErrOtherHistory)
 }

@@ -36,7 +36,8 @@ type Config struct {
 	Identity *Identity
 	// TrustSet is the coordinator's public keys, from [trust.LoadSet].
 	TrustSet trust.Set
-	// Trust can be given in place of TrustSet, and works until the deployment's first signing key is replaced.
+	// Trust can be given in place of TrustSet, and works until the deployment's first signing key
+	// is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 

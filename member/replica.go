@@ -28,7 +28,8 @@ const (
 	maxRenewalInterval = 5 * time.Second
 	// leaveTimeout bounds Close. A leave that is lost only makes the replica expire instead.
 	leaveTimeout = 3 * time.Second
-	// serviceFullPause is the time between joins while a service has too many replicas. The log keeps every attempt.
+	// serviceFullPause is the time between joins while a service has too many replicas. The log
+	// keeps every attempt.
 	serviceFullPause = 30 * time.Second
 )
 

@@ -28,7 +28,8 @@ func (m *Member) Epoch() uint64 {
 }
 
 // FirstEpoch returns the earliest epoch that the member is entitled to: that of its join, or
-// the first of the group's shared history. A destroyed master secret may make later ones unreadable too.
+// the first of the group's shared history. A destroyed master secret may make later ones
+// unreadable too.
 func (m *Member) FirstEpoch() uint64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -33,7 +33,8 @@ type Config struct {
 	// TrustSet is the coordinator's public keys. Set it: without it, receipts are not
 	// checked, and whoever may publish one can make a call report success.
 	TrustSet trust.Set
-	// Trust can be given in position of TrustSet, and works until the deployment's first signing key is replaced.
+	// Trust can be given in place of TrustSet, and works until the deployment's first signing key
+	// is replaced.
 	Trust     trust.Key
 	Namespace events.Namespace
 	// Actor is recorded in each event that names none.

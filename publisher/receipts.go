@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	// askAfter is how long to listen for a receipt before also asking for it. One can be missed in a reconnect.
+	// askAfter is how long to listen for a receipt before also asking for it. One can be missed in
+	// a reconnect.
 	askAfter = 500 * time.Millisecond
 	// keptCommits covers the receipts that come before their acknowledgement is read.
 	keptCommits = 32

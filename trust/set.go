@@ -120,7 +120,8 @@ func (s Set) Entries() []Entry {
 	return slices.Clone(entries)
 }
 
-// First returns the deployment's first key, which identifies the deployment even after it is retired.
+// First returns the deployment's first key, which identifies the deployment even after it is
+// retired.
 func (s Set) First() Key {
 	if entries := s.Entries(); len(entries) > 0 {
 		return entries[0].Key

@@ -24,7 +24,8 @@ import (
 
 var streams = []string{"KEYGROVE_REKEY", "KEYGROVE_MEMBERSHIP"}
 
-// A history is a log in which Alice and Mallory join, a backup is made, Mallory leaves and Carol joins.
+// A history is a log in which Alice and Mallory join, a backup is made, Mallory leaves and
+// Carol joins.
 type history struct {
 	alice, mallory, carol member.Config
 	sealed                []byte // before the backup
@@ -79,7 +80,8 @@ func (s history) recover(m *machine) {
 	}
 }
 
-// awaitStreamsGone waits because a cluster can confirm a deletion before every server has applied it.
+// awaitStreamsGone waits because a cluster can confirm a deletion before every server has
+// applied it.
 func (m *machine) awaitStreamsGone() {
 	js := m.dial("")
 	for _, stream := range streams {

@@ -51,7 +51,8 @@ func (c *Connection) AddBundleFlags(flags *pflag.FlagSet) {
 	setVariables(flags.Lookup("tlsca"), "NATS_CA")
 }
 
-// NewBundle makes a bundle from the flags and the files that they name. They override what --bundle holds.
+// NewBundle makes a bundle from the flags and the files that they name. They override what
+// --bundle holds.
 func (c *Connection) NewBundle() (b bundle.Bundle, err error) {
 	o := c.options
 	if o.Context != "" {

@@ -33,7 +33,8 @@ var damages = []struct {
 	damage func(*fixture)
 	// left is the roster that the log still has.
 	left string
-	// rebuilt says that a stream must be rebuilt, and earlierEpochsLost that the epochs before the tail are lost too.
+	// rebuilt says that a stream must be rebuilt, and earlierEpochsLost that the epochs before the
+	// tail are lost too.
 	rebuilt, earlierEpochsLost bool
 }{
 	{"both streams lose the tail", func(s *fixture) { s.rollBack(membership); s.rollBack(rekeys) }, "alice bob mallory", false, false},

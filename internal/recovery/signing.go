@@ -11,7 +11,8 @@ import (
 
 // fold applies a batch. It trusts the signing keys that the keyring has.
 func (r *Recovery) fold(batch *ledger.Batch) error {
-	// A key may only be missing from this keyring. Treating that as damage would cut off every genuine commit after it.
+	// A key may only be missing from this keyring. Treating that as damage would cut off every
+	// genuine commit after it.
 	if change := batch.KeyChange; change != nil && !slices.Contains(r.disowned, change.Key.ID()) {
 		if _, err := r.keys.Find(change.Key.ID()); err != nil {
 			return fmt.Errorf("%w, and commit %d installs it; copy its file from another coordinator or a backup, "+

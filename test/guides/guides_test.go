@@ -9,7 +9,7 @@ import (
 func TestGuides(t *testing.T) {
 	programs := doctest.NewShell(t, "coordinator", "keygrove", "replayer", "age-plugin-keygrove",
 		"./examples/orders/producer", "./examples/orders/worker", "filippo.io/age/cmd/age-keygen")
-	for name, follow := range map[string]func(*session){
+	for name, follow := range map[string]func(*sandbox){
 		"readme":        followTheReadme,
 		"first steps":   withCoordinator("docs/getting-started.md"),
 		"services":      withCoordinator("docs/services.md"),
@@ -30,35 +30,35 @@ func TestGuides(t *testing.T) {
 		"exports":       withCoordinator("docs/exports.md"),
 		"sync":          withCoordinator("docs/sync.md"),
 		"traces":        withCoordinator("docs/traces.md"),
-		"compare":       func(s *session) { s.Run(s.t, "docs/compare.md") },
-		"cluster users": func(s *session) { s.Run(s.t, "docs/cluster.md", "Users") },
+		"compare":       func(s *sandbox) { s.Run(s.t, "docs/compare.md") },
+		"cluster users": func(s *sandbox) { s.Run(s.t, "docs/cluster.md", "Users") },
 		"cluster":       runACluster,
 		"recovery":      recoverOneMachine,
 		"nats backup":   recoverAClusterWithTheNatsCLI,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			follow(newSession(t, programs))
+			follow(newSandbox(t, programs))
 		})
 	}
 }
 
-func withCoordinator(page string, needs ...string) func(*session) {
-	return func(s *session) {
+func withCoordinator(page string, needs ...string) func(*sandbox) {
+	return func(s *sandbox) {
 		s.needs(needs...)
 		s.serveEmbedded()
 		s.Run(s.t, page)
 	}
 }
 
-func runACluster(s *session) {
+func runACluster(s *sandbox) {
 	s.useCluster()
 	s.Run(s.t, "docs/cluster.md", "Coordinators", "Namespaces")
 }
 
 const recovery = "docs/recovery.md"
 
-func recoverOneMachine(s *session) {
+func recoverOneMachine(s *sandbox) {
 	stop := s.serveEmbedded()
 	s.Run(s.t, recovery, "Back up")
 	stop()
@@ -68,7 +68,7 @@ func recoverOneMachine(s *session) {
 	expectOnlyAlice(s)
 }
 
-func recoverAClusterWithTheNatsCLI(s *session) {
+func recoverAClusterWithTheNatsCLI(s *sandbox) {
 	s.needs("nats")
 	s.useCluster()
 	s.Env = append(s.Env, "NATS_NKEY=ops.nk", "KEYGROVE_DATA=old")
@@ -87,7 +87,7 @@ func recoverAClusterWithTheNatsCLI(s *session) {
 	expectOnlyAlice(s)
 }
 
-func expectOnlyAlice(s *session) {
+func expectOnlyAlice(s *sandbox) {
 	s.expect("not a member", "keygrove status --group ops --member bob")
 	s.check(s.Command(s.t.Context(), "keygrove", "encrypt", "--group", "ops", "--member", "alice", "--identity", "alice.key").Run())
 	s.expect("OK: ", "replayer verify --recompute")

@@ -1,6 +1,6 @@
 package guides
 
-func makeCertificates(s *session) {
+func makeCertificates(s *sandbox) {
 	s.needs("openssl")
 	s.Run(s.t, "docs/host.md", "Certificates")
 	s.Env = append(s.Env, "NATS_CA=ca.crt")
@@ -8,7 +8,7 @@ func makeCertificates(s *session) {
 	s.expect("epoch 1", "keygrove join --group ops --member alice")
 }
 
-func encryptTheKeyring(s *session) {
+func encryptTheKeyring(s *sandbox) {
 	stop := s.serveEmbedded()
 	s.Run(s.t, "docs/keyring.md")
 	stop()

@@ -14,7 +14,7 @@ import (
 
 // runTheManifests runs each container's command, arguments and environment, and the page's
 // "kubectl exec" commands, as plain processes. Only paths and addresses are replaced.
-func runTheManifests(s *session) {
+func runTheManifests(s *sandbox) {
 	s.needs("openssl")
 	s.Run(s.t, "docs/host.md", "Certificates")
 

@@ -21,7 +21,7 @@ import (
 
 const ownServer = "docs/own-server.md"
 
-func addToAConfigurationFile(s *session) {
+func addToAConfigurationFile(s *sandbox) {
 	// The server cannot start until the page's first commands have run, so they run twice.
 	page := read(s.t, filepath.Join(natstest.ModuleRoot(s.t), ownServer))
 	_, section, _ := strings.Cut(page, "## With a configuration file")
@@ -37,7 +37,7 @@ func addToAConfigurationFile(s *session) {
 	useTheShopsAccount(s, connect.Options{Server: url, User: "keygrove", Password: "two"})
 }
 
-func addInOperatorMode(s *session) {
+func addInOperatorMode(s *sandbox) {
 	s.needs("nsc")
 	s.shell(`nsc add operator --sys ACME
 		nsc add account SHOP
@@ -73,7 +73,7 @@ func addInOperatorMode(s *session) {
 }
 
 // useTheShopsAccount checks that one connection has its own streams and its roles, and no more.
-func useTheShopsAccount(s *session, operator connect.Options) {
+func useTheShopsAccount(s *sandbox, operator connect.Options) {
 	ctx := servicetest.Context(s.t)
 	shop, err := connect.Open(filepath.Join(s.Dir, "shop.json"))
 	s.check(err)
@@ -122,7 +122,7 @@ func fenced(page, tag string) string {
 	return block
 }
 
-func (s *session) shell(script string) {
+func (s *sandbox) shell(script string) {
 	s.t.Helper()
 	sh := exec.CommandContext(s.t.Context(), "sh", "-ec", script)
 	sh.Dir, sh.Env = s.Dir, s.Env

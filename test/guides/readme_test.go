@@ -13,7 +13,7 @@ import (
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 )
 
-func followTheReadme(s *session) {
+func followTheReadme(s *sandbox) {
 	address := fmt.Sprint("127.0.0.1:", natstest.FreePorts(s.t, 1)[0])
 	s.serve("--listen", address)
 	s.Run(s.t, "README.md", "Use it")
@@ -22,14 +22,14 @@ func followTheReadme(s *session) {
 	s.Run(s.t, "README.md", "From any NATS client")
 }
 
-func replaceTheMaster(s *session) {
+func replaceTheMaster(s *sandbox) {
 	s.serveEmbedded()
 	s.expect("epoch 1", "keygrove join --group team --member alice")
 	s.Run(s.t, "docs/operations.md")
 }
 
 // buildAProgramOutside makes a module of the program in the guide, as the guide says to.
-func buildAProgramOutside(s *session) {
+func buildAProgramOutside(s *sandbox) {
 	root := natstest.ModuleRoot(s.t)
 	_, program, _ := strings.Cut(read(s.t, filepath.Join(root, "docs/libraries.md")), "```go\n")
 	program, _, _ = strings.Cut(program, "```")

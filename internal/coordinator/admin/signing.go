@@ -52,7 +52,7 @@ func (c Client) InstallKey(ctx context.Context, id trust.ID) (Status, error) {
 	return askAdmin[Status](ctx, c, VerbInstallKey, ask.Question{SigningKey: id})
 }
 
-// RetireKeys retirements trust in signing keys, in a data directory's keyring and trust file.
+// RetireKeys ends trust in signing keys, in a data directory's keyring and trust file.
 // Without ids it retires every key that the log has replaced. It returns the keys that it retired.
 func (c Client) RetireKeys(ctx context.Context, dir datadir.Dir, ring keyring.Keyring, ids ...trust.ID) ([]trust.ID, error) {
 	keys, err := ring.SigningKeys(c.Verifier.Namespace)

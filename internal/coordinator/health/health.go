@@ -25,7 +25,8 @@ type effect int
 const (
 	noEffect effect = iota
 	notReady
-	// offerLead is notReady, and also offers the lease to the standbys, which may not have the same problem.
+	// offerLead is notReady, and also offers the lease to the standbys, which may not have the
+	// same problem.
 	offerLead
 )
 

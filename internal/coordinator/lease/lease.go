@@ -70,7 +70,8 @@ type Lease struct {
 // Open makes the namespace's bucket if need be. The rekey stream must exist.
 func Open(ctx context.Context, js jetstream.JetStream, config Config) (*Lease, error) {
 	l := &Lease{config: config, js: js, changed: make(chan struct{}, 1)}
-	// A bucket that cannot be given more replicas still works. Later calls of Maintain report the error.
+	// A bucket that cannot be given more replicas still works. Later calls of Maintain report the
+	// error.
 	maintainErr := l.Maintain(ctx)
 	var err error
 	if l.bucket, err = js.KeyValue(ctx, config.Namespace.LeaseBucket()); err != nil {
@@ -137,7 +138,8 @@ func (l *Lease) keepOrTake(ctx context.Context) error {
 	switch free := holder == "" || holder == l.config.Name; {
 	case free && offering:
 	case (free || holder == l.config.Predecessor || time.Since(l.seen) > expiry) && l.write(ctx, l.config.Name) == nil:
-		// The Get may have read a stale copy of the bucket. Then the revision was wrong, and the write failed.
+		// The Get may have read a stale copy of the bucket. Then the revision was wrong, and the write
+		// failed.
 		l.config.Predecessor = ""
 		l.setHeld(true)
 		return nil

@@ -92,7 +92,8 @@ func (k Keyring) remove(path string) error {
 	})
 }
 
-// checkNoLink refuses a symbolic link, since replacing or removing it would leave the secret in its target.
+// checkNoLink refuses a symbolic link, since replacing or removing it would leave the secret
+// in its target.
 func checkNoLink(path string) error {
 	if target, err := os.Readlink(path); err == nil {
 		return fmt.Errorf("%s is a link to %s, which would stay as it is; do this on a copy of the keyring, and put that in its place", path, target)

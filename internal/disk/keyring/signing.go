@@ -110,7 +110,8 @@ type SigningKeys []SigningKey
 func (k Keyring) SigningKeys(ns events.Namespace) (SigningKeys, error) {
 	keys, err := k.readSigningKeys(ns)
 	for _, key := range keys {
-		// LastCommit is a position in one namespace's log. In another, it would make genuine commits look forged.
+		// LastCommit is a position in one namespace's log. In another, it would make genuine commits
+		// look forged.
 		if r := key.Retired; r != nil && r.Namespace != ns.String() {
 			return nil, fmt.Errorf("the keyring in %s has retired a signing key of namespace %s, and can serve no other; check --namespace and --data", k, r.Namespace)
 		}

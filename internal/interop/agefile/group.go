@@ -18,7 +18,8 @@ import (
 const (
 	// StanzaType is also the name of the age plugin.
 	StanzaType = "keygrove"
-	// fileKeyLabel starts the associated data of a file key, so that no other sealed data is accepted as one.
+	// fileKeyLabel starts the associated data of a file key, so that no other sealed data is
+	// accepted as one.
 	fileKeyLabel = "keygrove age file key\x00"
 	fileKeySize  = 16
 )

@@ -87,7 +87,8 @@ func call(ctx context.Context, nc *nats.Conn, subject string, request []byte, ti
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	reply, err := nc.RequestWithContext(ctx, subject, request)
-	// On a cluster, a transfer's subject can be returned before its subscription has reached this server.
+	// On a cluster, a transfer's subject can be returned before its subscription has reached this
+	// server.
 	for tries := 0; errors.Is(err, nats.ErrNoResponders) && tries < 30 && retry.Pause(ctx, 100*time.Millisecond) == nil; tries++ {
 		reply, err = nc.RequestWithContext(ctx, subject, request)
 	}

@@ -37,8 +37,8 @@ type Shell struct {
 	bin string
 }
 
-// NewShell builds programs and puts them on a new shell's PATH. Each is a name in cmd/, or a package's path.
-// The shell has a home of its own, and inherits no NATS or Keygrove settings.
+// NewShell builds programs and puts them on a new shell's PATH. Each is a name in cmd/, or a
+// package's path. The shell has a home of its own, and inherits no NATS or Keygrove settings.
 func NewShell(t testing.TB, programs ...string) *Shell {
 	t.Helper()
 	bin := t.TempDir()

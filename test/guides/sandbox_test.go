@@ -13,21 +13,21 @@ import (
 	"github.com/keygrove/keygrove/internal/testkit/natstest"
 )
 
-// A session is a shell, with a directory and a home of its own, in which one guide is run.
-type session struct {
+// A sandbox is a shell, with a directory and a home of its own, in which one guide is run.
+type sandbox struct {
 	doctest.Shell
 	t *testing.T
 }
 
-// newSession shares a shell's programs, and none of its files.
-func newSession(t *testing.T, programs *doctest.Shell) *session {
-	s := &session{Shell: *programs, t: t}
+// newSandbox shares a shell's programs, and none of its files.
+func newSandbox(t *testing.T, programs *doctest.Shell) *sandbox {
+	s := &sandbox{Shell: *programs, t: t}
 	s.Dir, s.Env = t.TempDir(), append(slices.Clone(s.Env), "HOME="+t.TempDir())
 	return s
 }
 
 // needs skips the rest of the test unless these programs are installed.
-func (s *session) needs(programs ...string) {
+func (s *sandbox) needs(programs ...string) {
 	for _, program := range programs {
 		if _, err := exec.LookPath(program); err != nil {
 			s.t.Skip(program, "is not on PATH")
@@ -36,7 +36,7 @@ func (s *session) needs(programs ...string) {
 }
 
 // serve starts a coordinator, and waits until it answers.
-func (s *session) serve(args ...string) (stop func()) {
+func (s *sandbox) serve(args ...string) (stop func()) {
 	s.t.Helper()
 	serve := s.Command(s.t.Context(), "coordinator", append([]string{"serve", "--http", "off"}, args...)...)
 	serve.Stderr = s.t.Output()
@@ -52,10 +52,10 @@ func (s *session) serve(args ...string) (stop func()) {
 	return stop
 }
 
-func (s *session) serveEmbedded() (stop func()) { return s.serve("--listen", "127.0.0.1:0") }
+func (s *sandbox) serveEmbedded() (stop func()) { return s.serve("--listen", "127.0.0.1:0") }
 
 // useCluster sets the variables and writes the files that the guides assume.
-func (s *session) useCluster() {
+func (s *sandbox) useCluster() {
 	cluster := natstest.StartCluster(s.t)
 	s.Env = append(s.Env, "NATS_URL="+cluster.URL(), "NATS_CA="+cluster.Operator.TLSCA)
 	for name, source := range map[string]string{"coordinator.nk": cluster.Coordinator.NKey, "ops.nk": cluster.Operator.NKey} {
@@ -66,7 +66,7 @@ func (s *session) useCluster() {
 }
 
 // expect runs a command, which must print some text whether or not it succeeds.
-func (s *session) expect(text, command string) {
+func (s *sandbox) expect(text, command string) {
 	s.t.Helper()
 	words := strings.Fields(command)
 	if out, _ := s.Command(s.t.Context(), words[0], words[1:]...).CombinedOutput(); !strings.Contains(string(out), text) {
@@ -74,7 +74,7 @@ func (s *session) expect(text, command string) {
 	}
 }
 
-func (s *session) check(err error) {
+func (s *sandbox) check(err error) {
 	s.t.Helper()
 	if err != nil {
 		s.t.Fatal(err)
