@@ -72,10 +72,11 @@ func (e *Event) Size() int {
 	if e.Root != 0 {
 		size += len(e.Tag)
 	}
-	for i, n := range e.Nodes {
-		if i == 0 {
-			size += wire.UintLen(n.ID)
-		}
+	if len(e.Nodes) > 0 {
+		size += wire.UintLen(e.Nodes[0].ID)
+	}
+	for i := range e.Nodes {
+		n := &e.Nodes[i]
 		size += wire.UintLen(n.ID-n.Left) + wire.UintLen(n.ID-n.Right) + len(n.Wire)
 	}
 	return size

@@ -31,6 +31,7 @@ type part struct {
 	score       int64
 	ref         Ref // None in a pair that is not built yet
 	height      int32
+	order       int32 // of a subtree: its index before sorting, which is faster than a stable sort
 	left, right int32 // of a pair: the indexes of its children in the plan
 }
 
@@ -45,7 +46,15 @@ func taller(a, b int64) int64 { return max(a, b) + 1 }
 // scores until one is left. The lower goes right. On a tie a subtree comes
 // before a pair, and then the earlier one first.
 func (p plan) pairUp(score func(a, b int64) int64) plan {
-	slices.SortStableFunc(p, func(a, b part) int { return cmp.Compare(a.score, b.score) })
+	for i := range p {
+		p[i].order = int32(i)
+	}
+	slices.SortFunc(p, func(a, b part) int {
+		if a.score != b.score {
+			return cmp.Compare(a.score, b.score)
+		}
+		return int(a.order - b.order)
+	})
 
 	// Pairs are made in order of score, so they are a second sorted queue.
 	subtrees := len(p)
