@@ -65,6 +65,7 @@ type Coordinator struct {
 	damage           atomic.Pointer[ledger.Fault]
 
 	epochs         recent.Map[epochName, storedEpoch]
+	receipts       receiptCache
 	readingWaiting sync.Mutex
 	renewals       renewals
 

@@ -2,7 +2,6 @@ package coordinator
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
@@ -11,7 +10,6 @@ import (
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/internal/protocol/ask"
-	"github.com/keygrove/keygrove/internal/protocol/signed"
 	"github.com/keygrove/keygrove/ops"
 )
 
@@ -54,32 +52,19 @@ func (c *Coordinator) storedReceipt(ctx context.Context, group string, seq uint6
 	if seq > c.head().Membership.Seq {
 		return events.Receipt{}, nil, &ask.Problem{Code: ask.Behind, Reason: fmt.Sprintf("sequence %d is not committed yet", seq)}
 	}
-	commit, err := c.findCommit(ctx, seq)
-	if err != nil {
-		return events.Receipt{}, nil, err
+	stored := c.receipts.find(group, seq)
+	if stored == nil {
+		var err error
+		if stored, err = c.readReceipts(ctx, group, seq); err != nil {
+			return events.Receipt{}, nil, err
+		}
+		c.receipts.add(stored)
 	}
-	record, err := c.requestLog.Rekey.Find(ctx, commit.FirstRecord(), c.config.Namespace.Subject(events.TopicReceipts, group))
-	if errors.Is(err, ops.ErrNoRecord) || record.Seq > commit.Written.Seq {
-		return events.Receipt{}, nil, notInGroup(seq)
-	} else if err != nil {
-		return events.Receipt{}, nil, err
-	}
-	object, err := c.signer.At(record.Seq).OpenJSON(signed.Receipts, nil, record.Data)
-	if err != nil {
-		return events.Receipt{}, nil, err
-	}
-	var stored events.Receipts
-	if err := json.Unmarshal(object, &stored); err != nil {
-		return events.Receipt{}, nil, err
-	}
-	if stored.Group != group {
-		return events.Receipt{}, nil, fmt.Errorf("sequence %d is not what commit %d wrote", record.Seq, commit.Number)
-	}
-	i := slices.IndexFunc(stored.Receipts, func(r events.Receipt) bool { return r.Seq == seq })
+	i := slices.IndexFunc(stored.receipts, func(r events.Receipt) bool { return r.Seq == seq })
 	if i < 0 {
 		return events.Receipt{}, nil, notInGroup(seq)
 	}
-	return stored.Receipts[i], commit, nil
+	return stored.receipts[i], stored.commit, nil
 }
 
 // checkRepeat keeps a duplicate from taking the outcome of another change with its id.
