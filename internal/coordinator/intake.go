@@ -4,12 +4,20 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"time"
 
 	"github.com/keygrove/keygrove/events"
 	"github.com/keygrove/keygrove/internal/base/feed"
 	"github.com/keygrove/keygrove/internal/coordinator/health"
 	"github.com/keygrove/keygrove/internal/ledger"
 	"github.com/keygrove/keygrove/ops"
+)
+
+const (
+	// intakeBuffer is how many events are read ahead of the fold.
+	intakeBuffer = 16384
+	// maxReadWait is how long a batch may wait in all for stored events to be read.
+	maxReadWait = time.Second
 )
 
 // startIntake starts feeding the events after the ledger's last into r.entries, hashed and
@@ -19,7 +27,7 @@ func (r *replicatedState) startIntake(ctx context.Context) {
 		return
 	}
 	from, lastEventTime := r.ledger.Membership(), r.lastEvent
-	r.entries = feed.Start(ctx, ledger.MaxBatchEvents, func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
+	r.entries = feed.Start(ctx, intakeBuffer, func(ctx context.Context) iter.Seq2[ledger.Entry, error] {
 		return ledger.Entries(r.config.Namespace, from, r.eventsAfter(ctx, from.Seq, lastEventTime))
 	})
 }
@@ -30,6 +38,21 @@ func (r *replicatedState) stopIntake() {
 		r.entries = nil
 		r.health.Forget(health.Read, health.Consumer)
 	}
+}
+
+// nextEntry returns an event that has been read. It waits for one only if that is known to be
+// stored: a batch that ended whenever the fold overtook the reading would waste signatures.
+func nextEntry(ctx context.Context, entries <-chan ledger.Entry, isStored bool) (e ledger.Entry, ok bool) {
+	if len(entries) > 0 {
+		return <-entries, true
+	}
+	if isStored {
+		select {
+		case e, ok = <-entries:
+		case <-ctx.Done():
+		}
+	}
+	return e, ok
 }
 
 // eventsAfter reads the event at seq once more, since a stream that lost its tail may have

@@ -73,6 +73,7 @@ func (r *replicatedState) takeLead(ctx context.Context) error {
 		}
 	}
 	r.backlog.Store(waiting)
+	r.lastStored.Store(waiting)
 	r.leading.Store(true)
 	r.logger.Info("leading", zap.Stringer("head", r.progress.now().Head))
 	return nil
@@ -119,13 +120,15 @@ func (r *replicatedState) nextDraft(ctx context.Context, writing *inFlight) (*dr
 
 // draftEvents folds the first event, and as many of those waiting as fit.
 func (r *replicatedState) draftEvents(ctx context.Context, first ledger.Entry) (*draft, error) {
-	if window := r.config.BatchWindow; window > 0 && len(r.entries.C) < r.config.MaxBatch {
+	if window := r.config.BatchWindow; window > 0 && len(r.entries.C) < min(r.config.MaxBatch, intakeBuffer) {
 		waited := max(0, time.Since(time.Unix(0, first.UnixNano)))
 		_ = retry.Pause(ctx, window-waited) // a stop only cuts the window short
 	}
+	reading, cancel := context.WithTimeout(ctx, maxReadWait)
+	defer cancel()
 	return r.draftFrom(func(yield func(ledger.Entry) bool) {
-		for e := first; yield(e) && len(r.entries.C) > 0 && !r.ledger.Full(r.limits); {
-			e = <-r.entries.C
+		for e, ok := first, true; ok && yield(e) && !r.ledger.Full(r.limits); {
+			e, ok = nextEntry(reading, r.entries.C, e.Seq < r.lastStored.Load())
 		}
 	})
 }

@@ -88,6 +88,7 @@ func (c *Coordinator) checkProgress(ctx context.Context) {
 		if err != nil {
 			return err
 		}
+		c.state.Load().lastStored.Store(last)
 		// After a gap in the checks, this coordinator may not have been leading.
 		if at := c.head().Membership.Seq; at >= last || at != seq || time.Since(checked) > maxStall {
 			seq, since = at, time.Now()

@@ -62,7 +62,9 @@ type replicatedState struct {
 
 	leading atomic.Bool
 	backlog atomic.Uint64 // the last event that was waiting when the lead was taken
-	ended   chan struct{}
+	// lastStored is the end of the membership stream, as last seen while leading.
+	lastStored atomic.Uint64
+	ended      chan struct{}
 }
 
 func (c *Coordinator) newState(l *ledger.Ledger, signer *signed.Signer, head ledger.Head, lastEvent int64) *replicatedState {

@@ -11,7 +11,7 @@ import (
 
 // Bounds on a batch, whatever the server allows.
 const (
-	MaxBatchEvents  = 32768
+	MaxBatchEvents  = 65536
 	MaxBatchRecords = 32768
 	// maxBatchPayloads bounds a batch's bytes, as a multiple of the server's limit on one message.
 	maxBatchPayloads = 16
