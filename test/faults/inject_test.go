@@ -68,6 +68,16 @@ func (r *run) pauseServer() {
 	n.Signal(syscall.SIGCONT)
 }
 
+// slowClients first overloads the members' links: bursts make more rekey events than those can
+// carry. Then the bursts stop, and work must go on while the links are still slow.
+func (r *run) slowClients() {
+	defer undo(r.publishers.slow(10_000), r.members.slow(10_000))
+	r.hold()
+	r.load.noBursts.Lock()
+	defer r.load.noBursts.Unlock()
+	r.work()
+}
+
 func (r *run) fill(stream *ops.Stream) (makeRoom func()) {
 	return limit(r.t, r.operator, stream.Name(), 20_000)
 }

@@ -65,7 +65,7 @@ var otherFaults = []fault{
 	{"cut the standby off", func(r *run) { r.hold(r.coordinatorLinks[r.standby].cut()) }},
 	{"reset the leader's connections", func(r *run) { r.coordinatorLinks[r.leader].cut()() }},
 	{"slow the leader's link", func(r *run) { r.work(r.coordinatorLinks[r.leader].slow(200_000)) }},
-	{"slow the clients' links", func(r *run) { r.work(r.publishers.slow(10_000), r.members.slow(10_000)) }},
+	{"slow the clients' links", (*run).slowClients},
 	{"cut the leaf nodes off", func(r *run) { r.hold(r.leaves[0].uplink.cut(), r.leaves[1].uplink.cut()) }},
 	{"restart a leaf node", func(r *run) { r.leaves[r.random.IntN(2)].Restart() }},
 	{"step the coordinators' clocks", (*run).stepClock},
